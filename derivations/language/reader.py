@@ -1,0 +1,172 @@
+"""Read the tables of a model file into primitives."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+from closedform.derivations.language.checker import Written, check_model
+from closedform.runtime.errors import ModelError, excerpt, suggest
+from closedform.runtime.expressions.parser import NAME_PATTERN, parse
+from closedform.runtime.expressions.tree import CONNECTIVES, Node
+from closedform.runtime.files import parse_toml
+from closedform.runtime.primitives import Label, Player, Primitives
+
+_SECTIONS = ("title", "assume", "parameters", "random", "define", "players", "claims", "labels", "format")
+_PLAYER_KEYS = ("choose", "maximize", "minimize", "subject_to", "stage")
+_CLAIM_KEYS = ("show", "given", "fix", "source", "expect")
+_EXPECTATIONS = ("proved", "refuted", "unrefuted")
+_FILE_FORMAT = 1
+
+
+def read_model(text: str, file: str, assume: Sequence[str] = ()) -> Primitives:
+    """The checked primitives of a model file's `text`, after the changes in `assume`."""
+    reader = _Reader(file)
+    primitives = reader.read(parse_toml(text, file), assume)
+    check_model(primitives, reader.written)
+    return primitives
+
+
+@dataclass
+class _Reader:
+    file: str
+    written: list[Written] = field(default_factory=list)
+    declared: dict[str, str] = field(default_factory=dict)
+    labels: dict[str, Label] = field(default_factory=dict)
+
+    def read(self, data: dict[str, Any], changes: Sequence[str]) -> Primitives:
+        self.table(data, "", _SECTIONS)
+        if data.get("format", _FILE_FORMAT) != _FILE_FORMAT:
+            raise self.error("format", f"this release reads format {_FILE_FORMAT} only", "Upgrade closedform.")
+        sections = {name: self.table(data.get(name, {}), name) for name in _SECTIONS[2:-1]}
+        parameters = {name: self.parameter(name, entry) for name, entry in sections["parameters"].items()}
+        random = {name: self.named("random", name, entry, "law") for name, entry in sections["random"].items()}
+        defines = {name: self.named("define", name, entry, "define") for name, entry in sections["define"].items()}
+        players = tuple(self.player(name, entry) for name, entry in sections["players"].items())
+        assume = self.formulas(data.get("assume", []), "assume", "assumption")
+        if not self.declared:
+            raise ModelError(self.file, "the file declares nothing", "Add [parameters] and a [players.NAME] table.")
+        for name, entry in sections["claims"].items():
+            self.claim(f"claims.{name}", entry)
+        for name, entry in sections["labels"].items():
+            if name not in self.declared:
+                raise self.error(f"labels.{name}", f"unknown name '{name}'", suggest(name, self.declared))
+            self.label(name, self.table(entry, f"labels.{name}", ("unit", "about")), f"labels.{name}")
+        for change in changes:
+            self.change(change, random, assume)
+        title = self.text(data.get("title", ""), "title")
+        return Primitives(title, tuple(assume), parameters, random, defines, players, self.labels)
+
+    def error(self, key: str, cause: str, remedy: str) -> ModelError:
+        return ModelError(f"{self.file}, {excerpt(key)}" if key else self.file, cause, remedy)
+
+    def table(self, entry: Any, key: str, allowed: Sequence[str] | None = None) -> dict[str, Any]:
+        if not isinstance(entry, dict):
+            raise self.error(key, "this must be a table", f"Write it under a heading: [{excerpt(key)}].")
+        for name in entry:
+            if allowed is not None and name not in allowed:
+                raise self.error(key, f"unknown key '{excerpt(name)}'", suggest(name, allowed, "keys"))
+        return entry
+
+    def text(self, entry: Any, key: str) -> str:
+        if not isinstance(entry, str):
+            raise self.error(key, f"{excerpt(str(entry))} is not a text", "Put it in quotes.")
+        return entry
+
+    def texts(self, entry: Any, key: str) -> list[str]:
+        return [self.text(item, key) for item in (entry if isinstance(entry, list) else [entry])]
+
+    def formula(self, entry: Any, key: str, role: str) -> Node:
+        if isinstance(entry, Decimal) and not entry.is_finite():
+            raise self.error(key, f"{entry} is not a finite number", "Give a finite value.")
+        if isinstance(entry, bool) or not isinstance(entry, str | int | Decimal):
+            raise self.error(key, f"{excerpt(str(entry))} is not a number or a formula", "Write a formula in quotes.")
+        place = f"{self.file}, {excerpt(key)}"
+        self.written.append(Written(place, parse(str(entry), place), role))
+        return self.written[-1].node
+
+    def formulas(self, entry: Any, key: str, role: str) -> list[Node]:
+        return [self.formula(text, key, role) for text in self.texts(entry, key)]
+
+    def declare(self, name: str, key: str) -> None:
+        if not re.fullmatch(NAME_PATTERN, name) or name in CONNECTIVES:
+            raise self.error(
+                key,
+                f"'{excerpt(name)}' cannot be a name",
+                "Use letters, digits and _, begin with a letter, and avoid and, or, not and implies.",
+            )
+        if name in self.declared:
+            raise self.error(key, f"'{name}' is declared in {self.declared[name]} too", "Rename one of them.")
+        self.declared[name] = key
+
+    def label(self, name: str, entry: dict[str, Any], key: str) -> None:
+        words = {part: self.text(entry[part], f"{key}.{part}") for part in ("unit", "about") if part in entry}
+        if words:
+            self.labels[name] = Label(**words)
+
+    def named(self, section: str, name: str, entry: Any, role: str) -> Node:
+        key = f"{section}.{name}"
+        if name == "assume" and isinstance(entry, list):
+            raise self.error(key, f"assume stands inside [{section}]", "Move it above the first [heading].")
+        self.declare(name, key)
+        return self.formula(entry, key, role)
+
+    def parameter(self, name: str, entry: Any) -> Node | None:
+        if not isinstance(entry, dict):
+            return self.named("parameters", name, entry, "constant")
+        key = f"parameters.{name}"
+        self.label(name, self.table(entry, key, ("value", "unit", "about")), key)
+        self.declare(name, key)
+        return self.formula(entry["value"], key, "constant") if "value" in entry else None
+
+    def player(self, name: str, entry: Any) -> Player:
+        key = f"players.{name}"
+        if name in _PLAYER_KEYS and not isinstance(entry, dict):
+            raise self.error("players", "the player has no name", "Name the payoff in the heading: [players.profit].")
+        self.table(entry, key, _PLAYER_KEYS)
+        self.declare(name, key)
+        senses = [sense for sense in ("maximize", "minimize") if sense in entry]
+        if len(senses) != 1:
+            raise self.error(key, "a player needs exactly one objective", "Give either maximize or minimize.")
+        choose = self.texts(entry.get("choose", []), f"{key}.choose")
+        if not choose:
+            raise self.error(key, "the player chooses nothing", 'List its decisions: choose = ["q"].')
+        for decision in choose:
+            self.declare(decision, f"{key}.choose")
+        stage = entry.get("stage", 1)
+        if not isinstance(stage, int) or isinstance(stage, bool):
+            raise self.error(f"{key}.stage", "a stage must be a whole number", "Write, for example, stage = 1.")
+        objective = self.formula(entry[senses[0]], f"{key}.{senses[0]}", "payoff")
+        rules = self.formulas(entry.get("subject_to", []), f"{key}.subject_to", "constraint")
+        constraints = tuple(dict.fromkeys(part for rule in rules for part in rule.conjuncts()))
+        return Player(name, tuple(choose), senses[0], objective, constraints, stage)
+
+    def claim(self, key: str, entry: Any) -> None:
+        """Claims are checked for form and names. Solving does not use them."""
+        entry = self.table(entry, key, _CLAIM_KEYS) if isinstance(entry, dict) else {"show": entry}
+        if "show" not in entry:
+            raise self.error(key, "the claim states nothing", 'Add show = "...".')
+        self.formula(entry["show"], key, "claim")
+        self.formulas(entry.get("given", []), f"{key}.given", "claim")
+        for name, value in self.table(entry.get("fix", {}), f"{key}.fix", list(self.declared)).items():
+            self.formula(value, f"{key}.fix.{name}", "constant")
+        expect = self.text(entry.get("expect", "proved"), f"{key}.expect")
+        if expect not in _EXPECTATIONS:
+            cause = f"unknown verdict '{excerpt(expect)}'"
+            raise self.error(f"{key}.expect", cause, suggest(expect, _EXPECTATIONS, "verdicts"))
+
+    def change(self, text: str, random: dict[str, Node], assume: list[Node]) -> None:
+        place = f'--assume "{excerpt(text)}"'
+        name, tilde, law = text.partition("~")
+        if not tilde:
+            assume.append(parse(text, place))
+            self.written.append(Written(place, assume[-1], "assumption"))
+            return
+        name = name.strip()
+        if name not in random:
+            cause = f"'{excerpt(name)}' is not a random variable of {self.file}"
+            raise ModelError(place, cause, suggest(name, random, "random variables"))
+        self.written = [entry for entry in self.written if entry.node is not random[name]]
+        random[name] = parse(law, place)
+        self.written.append(Written(place, random[name], "law"))

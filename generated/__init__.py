@@ -1,0 +1,1 @@
+"""Committed output of `closedform derive`: one folder for each built-in model. Never edit it."""

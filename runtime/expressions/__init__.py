@@ -1,0 +1,1 @@
+"""Expressions as data: the tree, its grammar, and evaluation without SymPy."""

@@ -1,0 +1,97 @@
+"""Reading users' text files, and writing files so that an interruption loses nothing."""
+
+import os
+import shutil
+import tomllib
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, TextIO
+
+from closedform.runtime import limits
+from closedform.runtime.errors import ModelError
+
+
+def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(most_bytes + 1)
+    except OSError as error:
+        raise ModelError(str(path), f"cannot read the file: {error.strerror}", "Check the path.") from None
+    if len(raw) > most_bytes:
+        raise ModelError(str(path), f"the file is larger than {most_bytes:,} bytes", "Check that it is the right file.")
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ModelError(f"{path}, line {line}", "the text is not UTF-8", "Save the file as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_toml(text: str, place: str) -> dict[str, Any]:
+    """Decimals stay exact."""
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except (ValueError, ArithmeticError, RecursionError) as error:
+        raise ModelError(
+            place, f"this is not valid TOML: {error}", "Mend that line. Formulas and other texts go in quotes."
+        ) from None
+
+
+def _scratch_beside(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}.partial")
+
+
+def _cannot_write(path: Path, error: OSError) -> ModelError:
+    return ModelError(str(path), f"cannot write there: {error.strerror}", "Choose a place that you can write to.")
+
+
+@contextmanager
+def atomic_text_file(path: Path) -> Iterator[TextIO]:
+    """A file that takes the place of `path` only once it is complete."""
+    scratch = _scratch_beside(path.absolute())
+    try:
+        with scratch.open("w", encoding="utf-8", newline="") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+    finally:
+        if scratch.exists():
+            scratch.unlink()
+
+
+def _parked(folder: Path) -> Path:
+    return folder.with_name(f".{folder.name}.replaced")
+
+
+def restore_folder(folder: Path) -> None:
+    """Undo a replacement that was killed between its two renames."""
+    if not folder.exists() and _parked(folder).is_dir():
+        _parked(folder).rename(folder)
+
+
+def write_folder(folder: Path, files: Mapping[str, str], *, replace: bool = True) -> None:
+    """Make `folder` hold exactly `files`. Until they are all written, it keeps what it had."""
+    scratch, parked = _scratch_beside(folder), _parked(folder)
+    try:
+        restore_folder(folder)
+        scratch.mkdir(parents=True)
+        for name, text in files.items():
+            (scratch / name).write_text(text, encoding="utf-8", newline="")
+        if replace and folder.exists():
+            shutil.rmtree(parked, ignore_errors=True)
+            folder.rename(parked)
+        scratch.rename(folder)
+        shutil.rmtree(parked, ignore_errors=True)
+    except OSError as error:
+        # Without `replace`, a folder that another process wrote first is as good as ours.
+        if replace or not folder.is_dir():
+            raise _cannot_write(folder, error) from None
+    finally:
+        restore_folder(folder)
+        shutil.rmtree(scratch, ignore_errors=True)
