@@ -1,0 +1,81 @@
+"""Whether a player can do better than a given point."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from closedform.runtime.direct.arithmetic import ROUNDING, TIE, Approx, Array, rounded
+from closedform.runtime.direct.problem import Outcomes, Problem
+from closedform.runtime.direct.search import explore
+from closedform.runtime.direct.zoom import NODES, fit
+
+PRECISION = 1e-11  # the relative error that an answer's decisions may have at a kink or on a constraint
+_OFFSET = 1e-7  # how far, relatively, they may be from a smooth peak
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A measured relative discrepancy and, if it is too large, the reason for failing."""
+
+    gap: float = 0.0
+    problem: str = ""
+
+
+def describe(problem: Problem, point: Array) -> str:
+    names = [*problem.choices, *sorted(problem.responses)]
+    return ", ".join(f"{name} = {point[problem.formulas.columns[name]]:.12g}" for name in names)
+
+
+def resolution(point: Array) -> Array:
+    """How far each decision may be off. A true zero may come out as rounding noise."""
+    return PRECISION * np.abs(point) + ROUNDING * max(1.0, np.abs(point).max(initial=0))
+
+
+def _allowance(problem: Problem, point: Array) -> float:
+    """What errors within the resolution can cost. Two steps to a side measure the slope, and skip a jump."""
+    steps = np.array([1, 2, -1, -2])[:, None, None] * np.diag(resolution(point))
+    payoffs = problem.formulas.at([problem.payoff], rounded((point + steps).reshape(-1, len(point)))).value
+    near, far = payoffs.reshape(2, 2, -1).transpose(1, 0, 2)
+    return float(np.nan_to_num(np.abs(far - near), posinf=0).max(axis=0).sum())
+
+
+def deviation(problem: Problem, point: Approx) -> Finding:
+    """The gain from the best choice that a search of the whole feasible set finds."""
+    payoff, error = (float(part[0, 0]) for part in problem.formulas.at([problem.payoff], point))
+    best = explore(problem, point)[0]
+    gain = float(best.score - payoff - error)
+    if not gain > 0:
+        return Finding()
+    gap = gain / max(abs(payoff), abs(float(best.payoff)), error / ROUNDING)
+    allowed = TIE * (error + best.error) + _allowance(problem, point.value[0]) + _allowance(problem, best.points.value)
+    if gain <= allowed:
+        return Finding(min(gap, PRECISION))
+    return Finding(gap, f"{problem.name} improves by {gain:.3g} at {describe(problem, best.points.value)}")
+
+
+def slope(problem: Problem, point: Approx) -> Finding:
+    """Whether the payoff is smooth along some choice and not level. This sees errors too small to cost anything."""
+    slack = problem.formulas.at([rule.slack for rule in problem.constraints], point)
+    binding = np.abs(slack.value[0]) <= slack.error[0] * PRECISION / ROUNDING
+    rules = [replace(rule, is_equality=bool(on)) for rule, on in zip(problem.constraints, binding, strict=True)]
+    on_face = replace(problem, constraints=rules)
+    box = on_face.box(point)
+    for place, column in enumerate(problem.columns):
+        here = point.value[0, column]
+        size = max(abs(here), 1e-6 * max(1.0, np.abs(point.value).max()))
+        steps = size * np.array([1e-2, 1e-3, 1e-4, 1e-5])
+        steps = steps[(here - 4 * steps >= box.low[0, place]) & (here + 4 * steps <= box.high[0, place])]
+        if not len(steps):
+            continue
+        trials = (here + steps[:, None] * NODES).reshape(1, -1, 1)
+        windows = Outcomes(on_face.trying(point, [column], trials).table.reshape(len(steps), len(NODES), -1))
+        coefficients, noise, fits = fit(windows)
+        rise = np.abs(coefficients[1])
+        offset = rise / np.abs(2 * coefficients[2]) * steps / size
+        travel = np.ptp(windows.points.value[:, :, column], axis=1) / steps  # a vertex leaves no room to move
+        sloped = fits & (rise > 100 * noise) & (offset > _OFFSET) & (travel > 0.01)
+        if sloped.any():
+            gap = min(float(offset[sloped].min()), 1.0)
+            name = problem.choices[place]
+            return Finding(gap, f"{problem.name} is not level in {name}, which is off by about {gap * size:.2g}")
+    return Finding()
