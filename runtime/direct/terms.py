@@ -72,7 +72,7 @@ class Graph:
             return args[args[0] is self.zero]
         if op == "*" and self.one in args:
             return args[args[0] is self.one]
-        if op == "neg" and args[0].op == "neg":
+        if op == "neg" and args[0].op == "neg" and args[0].random:  # a sure operand is opaque inside an integral
             return args[0].args[0]
         if (op, args) not in self._terms:
             self._terms[op, args] = self.call(op, OPERATIONS[op], args)
