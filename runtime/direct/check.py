@@ -66,7 +66,7 @@ def _check_solved(
     findings = agreement(Formulas(primitives, parameters, generous=True), point, values)
     for player in game.movers:
         problem = game.problem(player)
-        found = deviation(problem, point)
+        found = deviation(problem, point, game.second_opinions(player))
         findings += [found] if found.problem else [found, slope(problem, point)]
     if not game.movers:
         return _VALUES_ONLY, findings

@@ -58,7 +58,8 @@ def evolve(problem: Problem, population: Outcomes, generations: int, generator: 
         guide = guides[:, generator.integers(guides.shape[1], size=size)]
         stride = generator.uniform(0.4, 1, (size, 1))
         trials = x + stride * (guide - x + x[:, generator.permutation(size)] - x[:, generator.permutation(size)])
-        trials = np.where(generator.random(x.shape[1:]) < 0.9, trials, guide)
+        # Some steps overshoot, which keeps a population from shrinking before it has crossed a ridge.
+        trials[:, ::4] += 2 * (guide - x)[:, ::4]
         trials = np.clip(trials, box.low[rows, None], box.high[rows, None])
         population.table[rows] = current.or_better(problem.trying(best[rows].points, columns, trials)).table
     return population

@@ -8,6 +8,7 @@ from closedform.runtime.direct.arithmetic import TIE, Approx, Array
 from closedform.runtime.direct.projection import moved
 
 _ROUNDS = 30
+_PATIENCE = 3  # rounds without progress before the responses count as cycling
 
 
 def settle(sweep: Callable[[Approx], Approx], points: Approx, columns: list[int]) -> tuple[Approx, Array, Array]:
@@ -20,6 +21,7 @@ def settle(sweep: Callable[[Approx], Approx], points: Approx, columns: list[int]
     settled, gain = np.zeros(count, dtype=bool), np.ones(count)
     rows, x = np.arange(count), points.value[:, columns]
     inputs, outputs = np.empty((2, count, len(columns), 0))
+    closest, stalls = np.full(x.shape, np.inf), np.zeros(count)
     for step in range(_ROUNDS):
         swept = sweep(moved(result.take(rows), columns, x))
         image, error = swept.value[:, columns], swept.error[:, columns]
@@ -27,7 +29,11 @@ def settle(sweep: Callable[[Approx], Approx], points: Approx, columns: list[int]
         result.value[rows[valid]], result.error[rows[valid]] = swept.take(valid)
         settled[rows] = (np.abs(image - x) <= TIE * error).all(axis=1)
         result.error[np.ix_(rows[valid], columns)] += np.abs(image - x)[valid]
-        going = valid & ~settled[rows]
+        distance = np.abs(image - x)
+        progress = ((distance > 0) & (distance < 0.7 * closest[rows])).any(axis=1)
+        closest[rows[progress]] = np.minimum(closest[rows], np.where(distance > 0, distance, np.inf))[progress]
+        stalls[rows] = np.where(progress, 0, stalls[rows] + 1)
+        going = valid & ~settled[rows] & (stalls[rows] < _PATIENCE + depth)
         rows, error = rows[going], error[going]
         if not len(rows):
             break

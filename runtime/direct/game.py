@@ -1,6 +1,6 @@
 """Who responds to whom, and how much effort each search may take."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import groupby
 
@@ -63,9 +63,8 @@ class Game:
 
     def followers(self, leader: Player) -> list[Player]:
         """The later players whose choices move with the leader's."""
-        return self._closure(
-            leader, lambda player, known: player.stage > leader.stage and self._watches(player, known)
-        )[1:]
+        moved = self._closure(leader, lambda one, known: one.stage > leader.stage and self._watches(one, known))
+        return moved[1:]
 
     def groups(self) -> list[list[Player]]:
         """The sets of players whose problems touch."""
@@ -81,6 +80,13 @@ class Game:
         grouped = groupby(ordered, key=lambda player: player.stage)
         return [[self.problem(player, depth) for player in stage] for _, stage in grouped]
 
+    def second_opinions(self, leader: Player) -> Iterator[Problem]:
+        """The leader's problem under other seeds, if some response comes from a random search."""
+        if any(len(self.choices(follower)) > 1 for follower in self.followers(leader)):
+            guess = dict(zip(self.formulas.columns, self.start.value[0], strict=True))
+            for shift in (1, 2, 3):
+                yield Game(self.formulas, self.held, guess, self.seed + shift).problem(leader)
+
     def problem(self, player: Player, depth: int = 0) -> Problem:
         formulas, choices, followers = self.formulas, self.choices(player), self.followers(player)
         payoff = formulas.named(player.name)
@@ -91,7 +97,7 @@ class Game:
         # Each level of nesting multiplies the work, and so does a stage with several choices.
         levels = depth + len(later) + any(sum(len(one.choices) for one in stage) > 1 for stage in later)
         if levels == 0:
-            samples = int(np.clip(2e7 // (nodes + 1), 64, 4000))
+            samples = int(np.clip(2e6 // (nodes + 1), 64, 4000))
         elif depth == 0:
             samples = 400 if levels == 1 and nodes < 100 else 96 if nodes < 100 else 48
         else:

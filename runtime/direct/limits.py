@@ -102,7 +102,7 @@ def _is_on_asymptote(problem: Problem, found: Outcomes) -> bool:
         if not (here * mask).any() or (loss(np.array([2.0, 1e3])) > noise).any():
             continue
         levels = np.array([1e7, 1e4, 10]) * noise
-        low, width = np.full(3, -100.0), 100.0
+        low, width = np.full(3, -250.0), 250.0
         for _ in range(9):
             width /= 32
             losses = loss(np.exp(low[:, None] + width * np.arange(1, 32)).ravel()).reshape(3, -1)

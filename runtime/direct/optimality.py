@@ -1,10 +1,12 @@
 """Whether a player can do better than a given point."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from closedform.runtime.direct.arithmetic import ROUNDING, TIE, Approx, Array, rounded
+from closedform.runtime.direct.kinks import as_line
 from closedform.runtime.direct.problem import Outcomes, Problem
 from closedform.runtime.direct.search import explore
 from closedform.runtime.direct.zoom import NODES, fit
@@ -39,16 +41,34 @@ def _allowance(problem: Problem, point: Array) -> float:
     return float(np.nan_to_num(np.abs(far - near), posinf=0).max(axis=0).sum())
 
 
-def deviation(problem: Problem, point: Approx) -> Finding:
-    """The gain from the best choice that a search of the whole feasible set finds."""
+def _slips_along_a_curve(problem: Problem, point: Approx, best: Outcomes) -> bool:
+    """Where a curved constraint only touches another, a violation of one ulp is a step of the root of an ulp."""
+    graph, columns = problem.formulas.graph, problem.columns
+    slacks = [rule.slack for rule in problem.couplings]
+    curved = [slack for slack in slacks if not all(as_line(graph, slack, name) for name in problem.choices)]
+    found = problem.formulas.at(curved, point)
+    step = np.abs(best.points.value - point.value[0])[columns]
+    return bool((np.abs(found.value) <= TIE * found.error).any() and (step <= 2 * _OFFSET * problem.typical).all())
+
+
+def deviation(problem: Problem, point: Approx, second_opinions: Iterable[Problem] = ()) -> Finding:
+    """The gain from the best choice that a search of the whole feasible set finds.
+
+    A search seeks out any error in the responses. So a gain must survive the problems in `second_opinions`, which
+    solve the later stages afresh.
+    """
     payoff, error = (float(part[0, 0]) for part in problem.formulas.at([problem.payoff], point))
     best = explore(problem, point)[0]
-    gain = float(best.score - payoff - error)
-    if not gain > 0:
+    if not best.score > payoff + error:
         return Finding()
-    gap = gain / max(abs(payoff), abs(float(best.payoff)), error / ROUNDING)
     allowed = TIE * (error + best.error) + _allowance(problem, point.value[0]) + _allowance(problem, best.points.value)
-    if gain <= allowed:
+    for other in second_opinions:
+        if best.score - payoff - error > allowed:
+            again = other.outcomes(rounded(best.points.value[None]))[0]
+            best = again if -np.inf < again.score < best.score else best
+    gain = max(float(best.score - payoff - error), 0.0)
+    gap = float(np.fmin(gain / np.max([abs(payoff), abs(best.payoff), error / ROUNDING]), 1))
+    if gain <= allowed or _slips_along_a_curve(problem, point, best):
         return Finding(min(gap, PRECISION))
     return Finding(gap, f"{problem.name} improves by {gain:.3g} at {describe(problem, best.points.value)}")
 

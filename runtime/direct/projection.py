@@ -49,7 +49,9 @@ def project(slack: Callable[[Approx], Approx], points: Approx, box: Box, equal: 
         shortfall = np.where(equal[rows], 0, least * found.error) - found.value
         part = box.take(rows)
         change = _step(slack, here, found, part, np.where(active[rows], shortfall, 0), active[rows])
-        x[rows] = np.clip(x[rows] + change, part.low, part.high)
+        # Steps towards zero would shrink for ever without reaching it.
+        stepped = np.where(np.abs(x[rows] + change) < 1e-7 * np.abs(x[rows]), 0, x[rows] + change)
+        x[rows] = np.clip(stepped, part.low, part.high)
         if step >= 4:
             rows = rows[(x[rows] != here.value[:, box.columns]).any(axis=1)]
     return moved(points, box.columns, x)

@@ -18,13 +18,15 @@ def best_response(problem: Problem, points: Approx, favoured: Problem | None = N
         return best_on_line(problem, points, 0, problem.samples, favoured)
     generator = np.random.default_rng(problem.seed)
     size = len(problem.columns)
-    found = problem.trying(points, problem.columns, scatter(problem, points, problem.samples * size, generator))
-    population = evolve(problem, fittest(found, 8 + 4 * size), 40 * size, generator)
-    # Two members are polished apart. If they end apart, as they do on a ridge, that is the error.
-    leaders = fittest(population, 4)
-    first, second = (nearby_response(problem, leaders[:, rank].points) for rank in (0, -1))
+    count = len(points.value)
+    values = np.concatenate([scatter(problem, points, problem.samples * size, generator) for _ in range(2)])
+    twice = points.take(np.tile(np.arange(count), 2))
+    population = fittest(problem.trying(twice, problem.columns, values), 8 + 4 * size)
+    found = nearby_response(problem, evolve(problem, population, 50 * size, generator).best().points)
+    # Two searches from different samples. If they end apart, as they may on a ridge, that shows the error.
+    first, second = found[:count], found[count:]
     best = first.or_better(second)
-    best.points.error[:] += np.nan_to_num(np.abs(first.points.value - second.points.value))
+    best.points.error[:] += 4 * np.nan_to_num(np.abs(first.points.value - second.points.value))
     return best
 
 

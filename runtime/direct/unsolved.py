@@ -8,6 +8,7 @@ import numpy as np
 from closedform.runtime.direct.answer import feasibility
 from closedform.runtime.direct.arithmetic import ROUNDING, TIE, Approx, rounded
 from closedform.runtime.direct.equilibrium import scattered
+from closedform.runtime.direct.evolution import scatter
 from closedform.runtime.direct.game import Game
 from closedform.runtime.direct.limits import is_attained, is_unbounded
 from closedform.runtime.direct.optimality import Finding, describe
@@ -17,6 +18,7 @@ from closedform.runtime.direct.solution import solve_group
 from closedform.runtime.primitives import Player
 
 _APPROACH = 1e-6  # how close, relatively, the search must come to a supremum
+_EXCESS = 1e-9  # and how far it may pass it
 
 
 def _together(game: Game, group: Sequence[Player]) -> Problem:
@@ -67,6 +69,13 @@ def check_unbounded(game: Game) -> Finding:
     return Finding(1.0, "no payoff keeps growing, either far out or towards a pole")
 
 
+def _lent_scale(problem: Problem, point: Approx) -> float:
+    """A supremum of zero has no scale of its own, so the payoffs at ordinary points lend it one."""
+    values = scatter(problem, point, 64, np.random.default_rng(problem.seed))
+    payoffs = problem.trying(point, problem.columns, np.clip(values, -10, 10)).payoff
+    return 1e-3 * float(min(np.abs(payoffs[np.isfinite(payoffs)]).max(initial=1e-297), 1.0))
+
+
 def check_not_attained(game: Game, values: Mapping[str, float]) -> list[Finding]:
     findings, attained = [], []
     for player in game.movers:
@@ -79,15 +88,9 @@ def check_not_attained(game: Game, values: Mapping[str, float]) -> list[Finding]
         best = found[:1].or_better(explore(plain, game.start)[:1])
         if not np.isfinite(best.score[0]):
             return [Finding(1.0, f"{player.name} has no feasible choice")]
-        # A supremum of zero has no scale of its own, so the payoff one unit away lends it one.
-        steps = np.vstack([np.eye(len(problem.columns)), -np.eye(len(problem.columns))])
-        around = problem.trying(
-            best.points, problem.columns, np.clip(best.points.value[:, problem.columns], -1, 1) + steps[None]
-        )
-        lent = np.abs(around.payoff[np.isfinite(around.payoff)]).max(initial=0)
-        scale = max(abs(supremum), best.error[0] / ROUNDING, 1e-3 * min(lent, 1.0), 1e-300)
+        scale = max(abs(supremum), best.error[0] / ROUNDING, _lent_scale(plain, best.points))
         excess = float(best.payoff[0] - supremum)
-        wrong = abs(excess) > _APPROACH * scale + TIE * best.error[0]
+        wrong = max(excess / _EXCESS, -excess / _APPROACH) > scale
         reached = f"the best {player.name} found is {player.sign * best.payoff[0]:.12g}, not {values[player.name]:.12g}"
         findings.append(Finding(min(abs(excess) / scale, 1.0), reached if wrong else ""))
         tied = found.points.value[found.score >= best.score[0] - TIE * best.error[0]]

@@ -1,13 +1,12 @@
 """Close in on a peak along one decision, for many problems at once, and measure how well it is located."""
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from closedform.runtime.direct.arithmetic import ROUNDING, TIE, Array
 from closedform.runtime.direct.problem import Outcomes, Problem
 
 NODES = np.arange(-4.0, 5.0)
-_POWERS = polynomial.polyvander(NODES, 5)
+_POWERS = np.vander(NODES, 6, increasing=True)
 _FIT = np.linalg.pinv(_POWERS)
 _ROUNDS = 45
 
@@ -21,6 +20,13 @@ def fit(window: Outcomes) -> tuple[Array, Array, Array]:
     return coefficients.T, window.error.max(axis=1), misfit <= noise / 2
 
 
+def _horner(coefficients: Array, x: Array) -> Array:
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
 def _summit(coefficients: Array, noise: Array, start: Array) -> tuple[Array, Array]:
     """The top of each quintic near the node `start`, and its error, both in nodes."""
     slope = coefficients[1:] * np.arange(1, 6)[:, None]
@@ -28,9 +34,11 @@ def _summit(coefficients: Array, noise: Array, start: Array) -> tuple[Array, Arr
     low, high = np.maximum(start - 1, -4), np.minimum(start + 1, 4)
     top = start
     for _ in range(7):
-        rise, curvature = (polynomial.polyval(top, part, tensor=False) for part in (slope, bend))
-        step = np.nan_to_num(rise / np.maximum(-curvature, 0))
-        top = np.clip(top + step, low, high)
+        rise, curvature = _horner(slope, top), _horner(bend, top)
+        step = np.where(np.abs(rise) > 0, rise / np.maximum(-curvature, 1e-300), 0)
+        top, before = np.minimum(np.maximum(top + step, low), high), top
+        if (np.abs(top - before) < 1e-15).all():
+            break
     at_end = (np.abs(top) == 4) & (rise * np.sign(top) > 30 * noise)
     blur = noise * (1 + top**4 / 16) / np.abs(curvature) + 3 * np.abs(step)
     return top, np.where(at_end, 0, np.fmin(blur, 4))
@@ -67,7 +75,7 @@ def zoom(problem: Problem, start: Outcomes, place: int, centre: Array, radius: A
         coefficients, noise, fits = fit(window)
         top, doubt = _summit(coefficients, noise, NODES[node])
         peak = np.where(top == -4, trials[:, 0], np.where(top == 4, trials[:, -1], middle + step * top))
-        height = window.payoff[:, 4] + polynomial.polyval(top, coefficients, tensor=False)
+        height = window.payoff[:, 4] + _horner(coefficients, top)
         inside = (np.abs(top) < 4) | (peak == low[rows]) | (peak == high[rows])
         smooth = fits & inside & (doubt < 0.1) & (height >= best.score[rows] - noise)
         level = np.ptp(window.payoff, axis=1) <= TIE * noise
