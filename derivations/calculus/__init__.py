@@ -1,0 +1,1 @@
+"""Expectations, conditions, regimes and closed forms."""

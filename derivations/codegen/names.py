@@ -1,0 +1,40 @@
+"""Python identifiers for users' names, which may be keywords, or Greek, or clash with generated code."""
+
+import builtins
+import keyword
+import re
+import unicodedata
+
+from closedform.derivations.calculus.specials import SPECIALS
+
+HELPERS = (
+    *("exp", "log", "sqrt", "floor", "pi", "inf", "nan", "real", "where", "power", "mpf", "integral", "poisson_sum"),
+    *(special.spelling for special in SPECIALS),
+)
+_ARGUMENTS = ("given", "point", "prices", "gradient", "hessian", "slack", "jacobian", "piece", "regime", "free", "out")
+# Generated locals begin with an underscore, and these with a word. Neither is left to a user's name.
+_RESERVED = {*HELPERS, *_ARGUMENTS, *keyword.kwlist, *dir(builtins), "Any", "Vector", "l", "I", "O"}
+_FUNCTION_PREFIXES = ("concave_", "derivatives_", "closed_form_", "newton_")
+
+
+def _ascii(letter: str) -> str:
+    if letter.isascii():
+        return letter if letter.isalnum() else "_"
+    words = unicodedata.name(letter, "").split(" WITH ")[0].split() or ["u"]
+    word = re.sub(r"\W", "", words[-1])
+    return word.capitalize() if letter.isupper() else word.lower()
+
+
+class Names:
+    def __init__(self) -> None:
+        self._given: dict[str, str] = {}
+
+    def of(self, name: str) -> str:
+        if name not in self._given:
+            identifier = "".join(map(_ascii, name))
+            if not identifier[0].isalpha() or identifier.startswith(_FUNCTION_PREFIXES):
+                identifier = "v" + identifier
+            while identifier in _RESERVED or identifier in self._given.values():
+                identifier += "_"
+            self._given[name] = identifier
+        return self._given[name]

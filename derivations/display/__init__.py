@@ -1,0 +1,1 @@
+"""A store, set out for people: as plain text or as LaTeX."""

@@ -1,0 +1,113 @@
+"""Rewrite stored formulas as a person would write them: with F and L, the model's own defines, and short radicals."""
+
+import sympy as sp
+
+from closedform.derivations.calculus.cases import Expr, Facts, QuadraticRoot, in_order, rewrite
+from closedform.derivations.calculus.signs import sign_of
+from closedform.derivations.calculus.symbolic import SymbolicModel
+from closedform.derivations.calculus.tails import Accumulation, Tail, TailInverse
+from closedform.derivations.calculus.tidy import factored, short, size
+from closedform.derivations.display.document import Block, Formula, Heading, Named, Sentence
+
+_LONG = 24  # an argument of this size gets a name
+_MEANINGS = {
+    "F": "F_{0}(z) is P[{0} <= z]",
+    "f": "f_{0} is the density of {0}",
+    "L": "L_{0}(z) is E[pos({0} - z)]",
+    "Q": "F_{0}^-1(u) is the least z with P[{0} <= z] >= u",
+}
+
+
+def _with_squares_outside(root: Expr, facts: Facts) -> Expr:
+    if root.exp != sp.S.Half:
+        return root
+    outside = inside = sp.S.One
+    for base, exponent in (factor.as_base_exp() for factor in sp.Mul.make_args(factored(root.base, 3000))):
+        pairs = int(exponent / 2) if exponent.is_Integer and not base.is_number else 0
+        sign = sign_of(base, facts, ">=") if pairs else 0
+        outside, inside = (
+            outside * (sign * base) ** pairs if sign else outside,
+            inside * base ** (exponent - 2 * pairs * abs(sign)),
+        )
+    number, rest = inside.as_coeff_Mul()
+    whole, radical = sp.sqrt(abs(number)).as_coeff_Mul()
+    # Unevaluated, or SymPy would split sqrt(2*x) into two roots.
+    body = short(sp.sign(number) * radical**2 * rest)
+    return outside * whole * (sp.Pow(body, sp.S.Half, evaluate=False) if not body.is_number else sp.sqrt(body))
+
+
+def with_radicals(expr: Expr, facts: Facts) -> Expr:
+    """Roots of quadratics in their textbook form."""
+    if not expr.has(QuadraticRoot):
+        return expr
+
+    def textbook(root: QuadraticRoot) -> Expr:
+        a, b, c, sign = root.args
+        return short(
+            (sign * _with_squares_outside(sp.Pow(b**2 - 4 * a * c, sp.S.Half, evaluate=False), facts) - b) / (2 * a)
+        )
+
+    return short(rewrite(expr, QuadraticRoot, textbook))
+
+
+def with_positive_factors(expr: Expr, facts: Facts) -> Expr:
+    """`(1 - tau)` rather than `-(tau - 1)`, with what all terms share in front."""
+
+    def turned(product: Expr) -> Expr:
+        parts, sign = [], 1
+        for base, exponent in (factor.as_base_exp() for factor in product.args):
+            flips = base.is_Add and exponent.is_Integer and size(base) < _LONG and sign_of(base, facts, ">=") < 0
+            parts.append((-base if flips else base) ** exponent)
+            sign *= (-1) ** exponent if flips else 1
+        return sign * sp.Mul(*parts)
+
+    expr = rewrite(expr, sp.Mul, turned)
+    shared = sp.Mul(*set.intersection(*(set(sp.Mul.make_args(term)) for term in sp.Add.make_args(expr))))
+    shared = shared.as_coeff_Mul()[1]
+    return shared * sp.Add(*(term / shared for term in expr.args)) if expr.is_Add else expr
+
+
+class Readable:
+    def __init__(self, model: SymbolicModel, defines: dict[str, Expr]) -> None:
+        self.model, self.facts = model, model.known_to(None)
+        plain = {name: expr for name, expr in defines.items() if expr.args and not expr.is_number}
+        self.defines = sorted(plain.items(), key=lambda item: -size(item[1]))
+        self.arguments: dict[Expr, Expr] = {}
+        self.meanings: dict[str, None] = {}
+
+    def __call__(self, expr: Expr, *, with_defines: bool = False) -> Expr:
+        expr = with_positive_factors(with_radicals(expr, self.facts), self.facts)
+        expr = rewrite(expr, (Tail, TailInverse), self._named)
+        return self._with_defines(expr) if with_defines else expr
+
+    def _with_defines(self, expr: Expr) -> Expr:
+        for name, formula in self.defines:
+            if formula.free_symbols <= expr.free_symbols and not formula.atoms(sp.Function):
+                expr = min(expr, expr.subs(formula, sp.Symbol(name)), key=size)
+        return expr
+
+    def _named(self, tail: Expr) -> Expr:
+        law = tail.args[-1]
+        variable = next((name for name in in_order(self.model.laws) if self.model.laws[name] == law), None)
+        if variable is None or (isinstance(tail, Tail) and abs(tail.args[0]) > 1):
+            self.meanings["tail(k, z, law) is E[pos(X - z)^k]/k! for an X of that law, and P[X > z] for k = 0"] = None
+            return tail
+        letter = "Q" if isinstance(tail, TailInverse) else "fFL"[tail.args[0] + 1]
+        self.meanings[_MEANINGS[letter].format(variable)] = None
+        argument = short(1 - tail.args[0]) if letter == "Q" else self._argument(tail.args[1])
+        named = Named(sp.Symbol(letter), variable, argument)
+        return 1 - named if letter == "F" else named
+
+    def _argument(self, level: Expr) -> Expr:
+        if size(level) < _LONG or level.has(Named, Accumulation) or not level.free_symbols <= self.model.inputs:
+            return level
+        return self.arguments.setdefault(level, self.model.fresh(f"z{len(self.arguments) + 1}"))
+
+    def notation(self) -> list[Block]:
+        """What the names introduced so far stand for."""
+        named = [
+            Formula((name, "=", with_positive_factors(short(self._with_defines(level)), self.facts)))
+            for level, name in self.arguments.items()
+        ]
+        blocks = [*(Sentence(f"{meaning}.") for meaning in self.meanings), *named]
+        return [Heading("Notation", 2), *blocks] if blocks else []

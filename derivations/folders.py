@@ -1,0 +1,51 @@
+"""Where derived output lives: `generated/` for the built-in models, the cache for all else, or a folder of choice."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+from closedform.derivations.source import Source, built_in_files
+from closedform.derivations.worker import Progress, run_derivation
+from closedform.runtime.errors import ModelError
+from closedform.runtime.files import write_folder
+from closedform.runtime.locations import GENERATED, cache_root, code_digest
+from closedform.runtime.store import STORE_FILE, read_store
+
+_OWN_FILES = {STORE_FILE, "scalar.py", "arrays.py", "precise.py", "kernel.py", "__pycache__"}
+
+
+@cache
+def _engine_digest() -> str:
+    return code_digest(Path(__file__).parent, Path(__file__).parent.with_name("runtime"))
+
+
+def is_built_in(source: Source) -> bool:
+    return source.file in built_in_files() and not source.changes
+
+
+def derived_folder(source: Source, progress: Progress) -> Path:
+    """A folder that holds the derivation of `source`, which is made if there is none yet."""
+    committed = GENERATED / source.name
+    if is_built_in(source) and (committed / STORE_FILE).exists() and read_store(committed).source_hash == source.digest:
+        return committed
+    folder = cache_root() / "models" / hashlib.sha256(f"{source.digest} {_engine_digest()}".encode()).hexdigest()[:32]
+    if not all((folder / name).exists() for name in _OWN_FILES - {"__pycache__"}):
+        source.primitives()  # a broken file is refused before a process is started
+        write_folder(folder, run_derivation(source, progress), replace=folder.exists())
+    return folder
+
+
+def stale_files(folder: Path, files: dict[str, str]) -> list[str]:
+    """The names under which `folder` differs from `files`."""
+    present = {path.name: path.read_bytes() for path in folder.glob("*") if path.is_file()}
+    return sorted(name for name in {*present, *files} if name not in files or present.get(name) != files[name].encode())
+
+
+def publish(folder: Path, files: dict[str, str]) -> None:
+    """Replace an earlier derivation in `folder`, and nothing else."""
+    present = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
+    if folder.is_file() or present - _OWN_FILES or (present and STORE_FILE not in present):
+        cause = "this holds files that closedform did not write"
+        raise ModelError(str(folder), cause, "Move them, or choose another folder with --out.")
+    if stale_files(folder, files):
+        write_folder(folder, files)

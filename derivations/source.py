@@ -1,0 +1,44 @@
+"""What a derivation starts from: the text of a model file, and the assumptions changed on top of it."""
+
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from closedform.derivations.language.reader import read_model
+from closedform.runtime.errors import ModelError, excerpt, suggest
+from closedform.runtime.files import read_text
+from closedform.runtime.primitives import Primitives
+
+_BUILT_IN = Path(__file__).parent / "models"
+
+
+def built_in_files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_BUILT_IN.glob("*.toml"))}
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    file: str  # as errors show it
+    text: str
+    changes: Sequence[str] = ()
+
+    @classmethod
+    def find(cls, model: str | os.PathLike[str], changes: Sequence[str] = ()) -> "Source":
+        """`model` is a built-in name or a path."""
+        built_in = built_in_files()
+        path = built_in[model] if isinstance(model, str) and model in built_in else Path(model)
+        if not path.suffix and len(path.parts) <= 1 and not path.exists():
+            remedy = f"{suggest(path.name, built_in, 'built-in models')} For a model of your own, give its .toml file."
+            raise ModelError(excerpt(str(model)), "there is no built-in model or file of that name", remedy)
+        return cls(path.stem, str(model), read_text(path), tuple(changes))
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(json.dumps([self.text, *self.changes]).encode()).hexdigest()
+
+    def primitives(self) -> Primitives:
+        return read_model(self.text, self.file, self.changes)

@@ -1,0 +1,100 @@
+"""Run a derivation in a process of its own.
+
+SymPy and z3 can both ignore a time-out, and only a process can always be stopped. A fresh process with a fixed hash
+seed also makes the output the same on every run.
+"""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+from closedform.derivations.source import Source
+from closedform.runtime import limits
+from closedform.runtime.errors import ModelError, excerpt
+
+Progress = Callable[[str], None]
+_DEFECT = "Unless memory ran out, this is a defect. Report it with the model file; CLOSEDFORM_DEBUG=1 shows where."
+
+
+class _OutOfTime(Exception):
+    """Holds the step that was under way."""
+
+
+def run_derivation(source: Source, progress: Progress) -> dict[str, str]:
+    """The files of the model's folder. If closed forms take too long, the implicit route is derived instead."""
+    try:
+        try:
+            return _run(source, progress, limits.CLOSED_FORM_SECONDS, closed_forms=True)
+        except _OutOfTime:
+            return _run(source, progress, limits.DERIVATION_SECONDS, closed_forms=False)
+    except _OutOfTime as stopped:
+        raise ModelError(
+            source.file,
+            f"the derivation was stopped after {limits.DERIVATION_SECONDS} s, while {stopped}",
+            "Simplify the model: put fewer random variables inside one min, max or if, lower the powers,"
+            " or rule out cases in assume and subject_to.",
+        ) from None
+
+
+def _run(source: Source, progress: Progress, seconds: float, *, closed_forms: bool) -> dict[str, str]:
+    environment = os.environ | {"PYTHONHASHSEED": "0", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+    step, deadline = "starting", time.monotonic() + seconds
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, text=True) as child:
+        assert child.stdin and child.stdout
+        timer = threading.Timer(seconds, child.kill)
+        timer.start()
+        try:
+            print(json.dumps({"source": asdict(source), "closed_forms": closed_forms}), file=child.stdin, flush=True)
+            for line in child.stdout:
+                message = json.loads(line) if line.endswith("\n") else {}
+                if "files" in message:
+                    return message["files"]
+                if "error" in message:
+                    raise ModelError(*message["error"])
+                progress(step := message.get("step", step))
+        finally:
+            timer.cancel()
+            child.kill()
+    if time.monotonic() >= deadline:
+        raise _OutOfTime(step)
+    cause = f"the derivation ended with code {child.returncode} while {step}"
+    raise ModelError(source.file, cause, _DEFECT)
+
+
+def _send(**message: Any) -> None:
+    print(json.dumps(message), flush=True)
+
+
+def _end_with_parent() -> None:
+    sys.stdin.read()
+    os._exit(1)
+
+
+def serve() -> None:
+    """The child's side: one request on standard input, and a line of JSON for each message back."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what an interruption means
+    request = json.loads(sys.stdin.readline())
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    sys.setrecursionlimit(10_000)
+    from closedform.derivations.pipeline import derive_files  # SymPy loads only here
+
+    try:
+        source = Source(**request["source"])
+        _send(files=derive_files(source, lambda step: _send(step=step), closed_forms=request["closed_forms"]))
+    except ModelError as error:
+        _send(error=error.args)
+    except Exception as error:
+        if os.environ.get("CLOSEDFORM_DEBUG"):
+            traceback.print_exc()
+        cause = f"the derivation failed with {excerpt(repr(error), 200)}"
+        _send(error=(request["source"]["file"], cause, _DEFECT))
+    os._exit(0)

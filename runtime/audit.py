@@ -1,0 +1,66 @@
+"""Test a model's generated code against the direct check, at seeded points in its regimes."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from closedform.runtime.derived import Derived
+from closedform.runtime.regimes import listed_regimes
+from closedform.runtime.results import Result
+from closedform.runtime.sampling import Sample, Sampler
+from closedform.runtime.solving import solve_point, verified
+from closedform.runtime.sweeps.sweeper import verify_row
+
+
+@dataclass(frozen=True)
+class Failure:
+    inputs: dict[str, float]
+    problems: list[str]
+
+
+@dataclass(frozen=True)
+class Audit:
+    model: str
+    passed: bool
+    points: int
+    seed: int
+    gap: float
+    regimes: dict[str, int]
+    unreached: list[str]
+    failures: list[Failure]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def audit(
+    derived: Derived, name: str, pinned: Mapping[str, Any], points: int, seed: int, progress: Callable[[str], None]
+) -> Audit:
+    """Each point is solved twice, alone and in a sweep, because the two take different routes through the code."""
+    samples = Sampler(derived, name, pinned, seed).spread_over_regimes(points, progress)
+    regimes, failures, gap = Counter[str](), [], 0.0
+    for number, sample in enumerate(samples, 1):
+        progress(f"checking point {number} of {len(samples)}")
+        result = verified(derived, solve_point(derived, name, sample.inputs), seed)
+        checks = [result.verification]
+        if not _agree(result, sample):
+            checks.append(verify_row(derived, sample.chunk, sample.row, seed))
+        problems = [
+            problem for check in checks for problem in (check.problems if check else ["the solver did not converge"])
+        ]
+        if not all(check and check.passed for check in checks):
+            failures.append(Failure(sample.inputs, problems))
+        gap = max([gap, *(check.gap for check in checks if check)])
+        regimes[sample.regime] += 1
+    reached = {part for regime in regimes for part in regime.split("; ")}
+    unreached = [regime for regime in listed_regimes(derived.store) if regime not in reached]
+    return Audit(name, not failures, len(samples), seed, gap, dict(regimes.most_common()), unreached, failures)
+
+
+def _agree(result: Result, sample: Sample) -> bool:
+    swept = [sample.chunk.values[key][sample.row] for key in result.values]
+    same_values = np.allclose(swept, list(result.values.values()), rtol=1e-10, atol=0, equal_nan=True)
+    return bool(sample.chunk.status[sample.row] == result.status and same_values)

@@ -1,0 +1,77 @@
+"""A derived model on disk: its store, its primitives and its generated code."""
+
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from closedform.runtime.locations import generated_module
+from closedform.runtime.primitives import Primitives
+from closedform.runtime.search.optimiser import Optimiser
+from closedform.runtime.special import Vector
+from closedform.runtime.store import STORE_FILE, ProblemRecord, damaged, read_store
+
+
+class Derived:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.store = read_store(folder)
+        try:
+            self.primitives = Primitives.from_data(self.store.primitives, str(folder / STORE_FILE))
+        except (KeyError, TypeError, AttributeError) as error:
+            raise damaged(folder / STORE_FILE, f"its primitives are incomplete ({error})") from None
+        names = [*self.primitives.parameters, *self.primitives.decisions]
+        # Where each input stands in the vector that generated code calls `given`.
+        self.places = {name: index for index, name in enumerate(names)}
+        steps = (len(piece.steps) for problem in self.store.problems for piece in problem.pieces)
+        self.width = len(names) + max(steps, default=0)
+
+    @cached_property
+    def scalar(self) -> ModuleType:
+        return generated_module(self.folder, "scalar")
+
+    @cached_property
+    def arrays(self) -> ModuleType:
+        return generated_module(self.folder, "arrays")
+
+    @cached_property
+    def kernel(self) -> ModuleType:
+        return generated_module(self.folder, "kernel")
+
+    @cached_property
+    def literals(self) -> Vector:
+        model = self.primitives
+        nodes = [
+            *model.formulas.values(),
+            *model.random.values(),
+            *(rule for p in model.players for rule in p.constraints),
+        ]
+        return np.array([float(part.text) for node in nodes for part in node.walk() if part.op == "number"])
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a sweep must solve its rows one by one, in Python."""
+        pieces = [piece for problem in self.store.problems for piece in problem.pieces]
+        return self.store.has_integrals or any(piece.steps and piece.concave_if != [] for piece in pieces)
+
+    def optimiser(self, problem: ProblemRecord) -> Optimiser:
+        places = np.array([self.places[name] for name in problem.variables])
+        return Optimiser(problem, self.scalar, places, self.literals, len(self.places))
+
+    def given(self, inputs: dict[str, Any], rows: tuple[int, ...] = ()) -> Vector:
+        """The inputs in the order of generated code. Decisions that are not held are zero."""
+        table = np.zeros((self.width, *rows))
+        for name, value in inputs.items():
+            table[self.places[name]] = value
+        return table
+
+    def values(self, given: Vector) -> dict[str, float]:
+        """Every reported value at one point."""
+        out = np.zeros(len(self.store.values))
+        with np.errstate(all="ignore"):
+            self.scalar.values(given, out)
+        decisions = {name: given[self.places[name]] for name in self.primitives.decisions}
+        everything = decisions | dict(zip(self.store.values, out, strict=True))
+        return {name: float(value) + 0.0 for name, value in everything.items()}

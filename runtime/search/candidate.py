@@ -1,0 +1,73 @@
+"""A local optimum, and the piece of a problem that it was found on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from closedform.runtime.search.explore import MOST_RESULTS, explore
+from closedform.runtime.search.state import CLOSED, EQUAL, OPEN, Derivatives, State, Task, evaluate, new_state
+from closedform.runtime.special import Vector
+from closedform.runtime.store import PieceRecord, RegimeRecord
+
+ROW_KINDS = {">=": CLOSED, "==": EQUAL, ">": OPEN}
+
+
+def row_kinds(record: PieceRecord) -> Vector:
+    return np.array([ROW_KINDS[row.relation] for row in record.rows], dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class PieceView:
+    """One piece at given parameters, with some variables perhaps held."""
+
+    derivatives: Derivatives
+    record: PieceRecord
+    index: int
+    given: Vector
+    start: Vector  # holds the values of held variables
+    free: Vector
+    concave: bool
+    span: Vector
+    first_step: int  # where the whole numbers of the steps begin in `given`
+
+    @cached_property
+    def task(self) -> Task:
+        return Task(self.index, self.given, self.free, row_kinds(self.record), np.zeros(len(self.record.rows)))
+
+    def at(self, point: Vector, prices: Vector | None = None) -> tuple[float, State]:
+        state = new_state(self.task)
+        state.point[:] = point
+        state.prices[:] = 0.0 if prices is None else prices
+        return float(evaluate(self.derivatives, self.task, state)), state
+
+    def explore(self) -> list["Candidate"]:
+        n = len(self.free)
+        results = np.zeros((MOST_RESULTS, 2 + n + len(self.record.rows)))
+        count = explore(self.derivatives, self.task, self.start, self.concave, self.record.linear, self.span, results)
+        return [Candidate(self, int(row[0]), float(row[1]), row[2 : 2 + n], row[2 + n :]) for row in results[:count]]
+
+    def on_steps(self, numbers: Vector) -> "PieceView":
+        given = self.given.copy()
+        given[self.first_step : self.first_step + len(numbers)] = numbers
+        return replace(self, given=given)
+
+    def steps_at(self, point: Vector) -> Vector:
+        """The whole number below each level of the staircase."""
+        count = len(self.record.steps)
+        if not count:
+            return np.zeros(0)
+        return np.floor(self.on_steps(np.zeros(count)).at(point)[1].slack[-2 * count :: 2])
+
+
+@dataclass(frozen=True)
+class Candidate:
+    piece: PieceView
+    outcome: int
+    payoff: float
+    point: Vector
+    prices: Vector
+    closed_form: RegimeRecord | None = None
+
+    def is_near(self, other: "Candidate") -> bool:
+        return bool(np.allclose(self.point, other.point, rtol=1e-6, atol=1e-14))

@@ -1,0 +1,134 @@
+"""The global optimum of one player's problem: closed forms where they are valid, and the search for the rest."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import ModuleType
+
+import numpy as np
+
+from closedform.runtime.search.candidate import Candidate, PieceView
+from closedform.runtime.search.explore import TIE, best_result
+from closedform.runtime.search.sensitivity import flat_variables
+from closedform.runtime.search.staircase import Staircase
+from closedform.runtime.search.state import APPROACHED, ATTAINED, OPEN, STALLED, UNBOUNDED, is_feasible
+from closedform.runtime.special import Vector
+from closedform.runtime.store import ProblemRecord
+
+STATUSES = {ATTAINED: "solved", APPROACHED: "not-attained", UNBOUNDED: "unbounded", STALLED: "failed"}
+
+
+@dataclass(frozen=True)
+class Optimum:
+    status: str
+    best: Candidate | None = None
+    ties: tuple[Candidate, ...] = ()  # all attained candidates as good as the best, which is the first
+    candidates: tuple[Candidate, ...] = ()
+    is_certain: bool = False  # every piece is concave, so the search was exhaustive
+
+    @cached_property
+    def distinct(self) -> list[Candidate]:
+        found: list[Candidate] = []
+        for tie in self.ties:
+            if not any(tie.is_near(other) or _is_same_top(tie, other) for other in found):
+                found.append(tie)
+        return found
+
+    @cached_property
+    def flat(self) -> Vector:
+        """Which variables can move without loss."""
+        with np.errstate(all="ignore"):
+            return np.any([flat_variables(tie) for tie in self.ties[:12]], axis=0)
+
+
+def _is_same_top(first: Candidate, second: Candidate) -> bool:
+    """Climbs end apart on a very flat top. Two optima are different only if there is a dip between them."""
+    if first.piece.index != second.piece.index or first.piece.record.steps:
+        return False
+    with np.errstate(all="ignore"):
+        between = [first.piece.at(first.point + share * (second.point - first.point)) for share in (0.382, 0.5)]
+    level = first.payoff - TIE * abs(first.payoff) - 1e-30
+    return all(payoff >= level and is_feasible(first.piece.task, state, 1e-9) for payoff, state in between)
+
+
+def size_span(numbers: Vector) -> Vector:
+    """The least and the greatest size of a start, from the numbers along the first axis."""
+    sizes = np.where(numbers == 0, 1.0, abs(numbers))
+    return np.clip([sizes.min(axis=0, initial=1.0) / 30, sizes.max(axis=0, initial=1.0) * 30], 1e-12, 1e18)
+
+
+@dataclass(frozen=True)
+class Optimiser:
+    record: ProblemRecord
+    code: ModuleType  # the generated scalar module
+    places: Vector  # of the variables in `given`
+    literals: Vector  # the numbers written in the model
+    first_step: int
+
+    def function(self, stem: str) -> Vector:
+        return getattr(self.code, f"{stem}_{self.record.key}", None)
+
+    def pieces(self, given: Vector, free: Vector) -> list[PieceView]:
+        derivatives, concave = self.function("derivatives"), self.function("concave")
+        start = np.where(free, 0.0, given[self.places])
+        others = np.delete(given[: self.first_step], self.places[free])
+        span = size_span(np.concatenate([others, self.literals]))
+        return [
+            PieceView(
+                derivatives, record, index, given, start, free, bool(concave(index, given)), span, self.first_step
+            )
+            for index, record in enumerate(self.record.pieces)
+        ]
+
+    def solve(self, given: Vector, free: Vector) -> Optimum:
+        """The entries of `given` for free variables are ignored."""
+        with np.errstate(all="ignore"):
+            pieces = self.pieces(given, free)
+            candidates = self._closed_forms(pieces) if free.all() else []
+            settled = {candidate.piece.index for candidate in candidates if candidate.piece.concave}
+            for piece in pieces:
+                if piece.index not in settled:
+                    candidates += Staircase(piece).search() if piece.record.steps else piece.explore()
+            is_certain = not free.any() or all(piece.concave for piece in pieces)
+            return _decide(candidates, is_certain)
+
+    def _closed_forms(self, pieces: list[PieceView]) -> list[Candidate]:
+        found = []
+        for number, (index, regime) in enumerate(self.record.closed_forms):
+            piece = pieces[index]
+            point, prices = np.zeros(len(self.places)), np.zeros(len(piece.record.rows))
+            # Whether the limit on an open row is also attained inside is for the search to say.
+            if any(piece.task.kinds[row] == OPEN for row in regime.binding):
+                continue
+            if self.function("closed_form")(number, piece.given, point, prices) and np.isfinite(prices).all():
+                piece = piece.on_steps(piece.steps_at(point))
+                payoff = piece.at(point)[0]
+                if np.isfinite(payoff) and np.isfinite(point).all():
+                    found.append(Candidate(piece, ATTAINED, payoff, point, prices, regime))
+        return found
+
+
+def _decide(candidates: list[Candidate], is_certain: bool) -> Optimum:
+    table = np.array([[candidate.outcome, candidate.payoff] for candidate in candidates])
+    row = best_result(table, len(table))
+    if row < 0:
+        return Optimum("infeasible", is_certain=is_certain)
+    best = candidates[row]
+    if best.outcome != ATTAINED:
+        return Optimum(STATUSES[best.outcome], best, (), tuple(candidates), is_certain)
+    state = best.piece.at(best.point)[1]
+    curvature = abs(best.point) @ np.nan_to_num(abs(state.hessian), posinf=0.0) @ abs(best.point)
+    level = best.payoff - TIE * abs(best.payoff) - 1e-26 * curvature - 1e-100
+    equal = [candidate for candidate in candidates if candidate.payoff >= level]
+    ties = [candidate for candidate in equal if candidate.outcome == ATTAINED]
+    ties.sort(key=lambda tie: (tie.closed_form is None, np.abs(tie.point).sum()))
+    optimum = Optimum("solved", ties[0], tuple(ties), tuple(candidates), is_certain)
+    # Far out in a tail the slope underflows to zero, and the limit passes for a plateau.
+    for limit in equal:
+        if limit.outcome == APPROACHED and not limit.prices.any() and all(_is_beyond(tie, limit) for tie in ties):
+            return replace(optimum, status="not-attained", best=limit, ties=())
+    return optimum
+
+
+def _is_beyond(tie: Candidate, limit: Candidate) -> bool:
+    same_piece = tie.piece.index == limit.piece.index
+    return same_piece and np.abs(tie.point).max() > np.abs(limit.point).max() and not tie.prices.any()

@@ -1,0 +1,8 @@
+"""The functions that generated code calls, in three dialects with the same names.
+
+Each gives NaN or an infinity where it is undefined and never raises, because a branch that is not taken is computed too.
+"""
+
+from typing import Any
+
+Vector = Any  # anything indexed by position: floats, arrays of points, or mpmath numbers

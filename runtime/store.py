@@ -1,0 +1,125 @@
+"""The symbolic store: what was derived for a model, as JSON whose formulas are text in the model language.
+
+Loading it executes nothing. docs/architecture.md describes the format.
+"""
+
+import json
+import types
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from closedform.runtime.errors import ModelError
+from closedform.runtime.files import read_text
+
+FORMAT = 1
+STORE_FILE = "store.json"
+_MOST_BYTES = 200_000_000
+
+
+@dataclass(frozen=True)
+class RowRecord:
+    label: str
+    role: str  # "constraint", "wall" between pieces, or "step" of a Poisson variable
+    slack: str
+    relation: str  # how the slack compares with zero: ">=", ">" or "=="
+    multiplier: str
+
+
+@dataclass(frozen=True)
+class RegimeRecord:
+    binding: list[int]  # rows
+    cell: list[str]  # the side of each seam
+    solution: dict[str, str] | None  # None when the regime is implicit
+    where: list[str]
+    payoff: str | None
+    equations: list[str]  # of an implicit regime, each equal to zero
+
+
+@dataclass(frozen=True)
+class PieceRecord:
+    payoff: str  # to be maximised: a cost is negated
+    gradient: list[str]
+    rows: list[RowRecord]
+    steps: list[str]
+    linear: bool  # every row is affine in the variables
+    concave_if: list[str] | None
+    all_listed: bool
+    regimes: list[RegimeRecord]
+
+
+@dataclass(frozen=True)
+class ProblemRecord:
+    player: str
+    key: str  # ends the names of its generated functions
+    variables: list[str]
+    pieces: list[PieceRecord]
+
+    @property
+    def closed_forms(self) -> list[tuple[int, RegimeRecord]]:
+        """Each regime that has a closed form, with its piece. Generated code numbers them in this order."""
+        return [
+            (index, regime) for index, piece in enumerate(self.pieces) for regime in piece.regimes if regime.solution
+        ]
+
+
+@dataclass(frozen=True)
+class Store:
+    format: int
+    name: str
+    source_hash: str
+    changes: list[str]  # the changed assumptions
+    notes: list[str]
+    primitives: dict[str, Any]
+    values: dict[str, str]
+    problems: list[ProblemRecord]
+
+    @property
+    def has_integrals(self) -> bool:
+        """Whether some expectation is left to quadrature."""
+        pieces = [piece for problem in self.problems for piece in problem.pieces]
+        texts = [
+            *self.values.values(),
+            *(text for piece in pieces for text in (piece.payoff, *(row.slack for row in piece.rows))),
+        ]
+        return any("integral(" in text or "poisson_sum(" in text for text in texts)
+
+    def to_text(self) -> str:
+        return json.dumps(asdict(self), indent=1, ensure_ascii=False) + "\n"
+
+
+def damaged(path: Path, cause: str) -> ModelError:
+    return ModelError(
+        str(path), f"the derived output is damaged: {cause}", "Delete its folder and derive the model again."
+    )
+
+
+def read_store(folder: Path) -> Store:
+    path = folder / STORE_FILE
+    try:
+        data = json.loads(read_text(path, _MOST_BYTES))
+        if data["format"] != FORMAT:
+            cause = f"the store has format {data['format']!r}, and this release reads format {FORMAT}"
+            raise ModelError(str(path), cause, "Upgrade closedform, or derive the model again.")
+        store: Store = _typed(data, Store, "store")
+    except (json.JSONDecodeError, KeyError, TypeError, RecursionError) as error:
+        raise damaged(path, str(error)) from None
+    return store
+
+
+def _typed(data: Any, kind: Any, where: str) -> Any:
+    """`data` as an instance of the annotation `kind`."""
+    origin, args = get_origin(kind), get_args(kind)
+    if kind is Any:
+        return data
+    if origin is types.UnionType:
+        return None if data is None else _typed(data, args[0], where)
+    if not isinstance(data, dict if is_dataclass(kind) else origin or kind):
+        raise TypeError(f"{where} has the wrong type")
+    if origin is list:
+        return [_typed(item, args[0], where) for item in data]
+    if origin is dict:
+        return {key: _typed(item, args[1], where) for key, item in data.items()}
+    if isinstance(kind, type) and is_dataclass(kind):
+        return kind(**{field.name: _typed(data[field.name], field.type, field.name) for field in fields(kind)})
+    return data

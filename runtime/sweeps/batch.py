@@ -1,0 +1,192 @@
+"""Solve one player's problem for a table of points, each by the fastest route that is certain to be right there.
+
+Closed forms come first, then the generated Newton solver, then the general search.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from closedform.runtime.derived import Derived
+from closedform.runtime.kernels import in_blocks
+from closedform.runtime.regimes import regime_name
+from closedform.runtime.search.candidate import row_kinds
+from closedform.runtime.search.explore import merit
+from closedform.runtime.search.optimiser import STATUSES, Optimiser, size_span
+from closedform.runtime.search.state import APPROACHED, ATTAINED, EMPTY, OPEN
+from closedform.runtime.special import Vector
+from closedform.runtime.sweeps.search_rows import compiled_derivatives, compiled_search
+
+_OUTCOMES = {status: outcome for outcome, status in STATUSES.items()} | {"infeasible": EMPTY}
+_ANCHORS = 6
+Anchor = tuple[Vector, Vector]  # a point and its multipliers
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """From how many rows on compiling pays, for each route."""
+
+    formulas: float = 5_000_000
+    newton: float = 3000
+    search: float = 200
+
+
+class Batch:
+    """`givens` has a column for each row of the sweep. `weight` says how many such tables the whole sweep has."""
+
+    def __init__(
+        self,
+        derived: Derived,
+        optimiser: Optimiser,
+        givens: Vector,
+        free: Vector,
+        weight: float,
+        thresholds: Thresholds,
+    ) -> None:
+        self.derived, self.optimiser, self.record = derived, optimiser, optimiser.record
+        self.givens, self.free, self.thresholds = givens, free, thresholds
+        self.weight = 0 if derived.store.has_integrals else weight
+        rows = givens.shape[1]
+        self.points = givens[optimiser.places]
+        self.prices = np.zeros((max((len(piece.rows) for piece in self.record.pieces), default=0), rows))
+        self.pieces = np.zeros(rows, dtype=np.int64)
+        self.forms = np.full(rows, -1)  # which closed form gave each row, if any
+        self.outcomes = np.full(rows, ATTAINED)
+        self.solved = np.zeros(rows, dtype=bool)
+        self.anchor: Anchor | None = None
+
+    def solve(self, anchor: Anchor | None = None) -> None:
+        """`anchor` is a solution near the first row, if one is known."""
+        self.anchor = anchor
+        with np.errstate(all="ignore"):
+            if self.free.all() and self.record.closed_forms:
+                self._closed_forms()
+            if self.optimiser.function("newton") and self.free.any():
+                self._newton()
+            rest = np.flatnonzero(~self.solved)
+            if len(rest) * self.weight >= self.thresholds.search and not any(p.steps for p in self.record.pieces):
+                self._compiled_search(rest)
+            for row in np.flatnonzero(~self.solved):
+                self._solve_row(row)
+
+    def regime_names(self) -> tuple[list[str], Vector]:
+        """The distinct names, and the index of each row's."""
+        binding = self.prices != 0
+        keys = self.pieces * 2**16 + self.forms + 1
+        for block in range(0, len(binding), 24):
+            bits = binding[block : block + 24]
+            keys = keys * 2**24 + (2.0 ** np.arange(len(bits)) @ bits).astype(np.int64)
+            keys = np.unique(keys, return_inverse=True)[1] if len(binding) > 24 else keys
+        # Neighbouring rows mostly share a regime, so only the first of each run is looked at.
+        changes = np.concatenate([[True], keys[1:] != keys[:-1]])
+        heads = np.flatnonzero(changes)
+        _, first, index = np.unique(keys[heads], return_index=True, return_inverse=True)
+        rows = heads[first] if self.record.pieces else []
+        cells = [*(regime.cell for _, regime in self.record.closed_forms), []]
+        names = [
+            regime_name(self.record, self.pieces[row], np.flatnonzero(binding[:, row]).tolist(), cells[self.forms[row]])
+            for row in rows
+        ]
+        return names or [""], index[np.cumsum(changes) - 1]
+
+    def _concave(self, piece: int, givens: Vector) -> Vector:
+        concave = getattr(self.derived.arrays, f"concave_{self.record.key}")(piece, givens)
+        return np.broadcast_to(concave, givens.shape[1]).copy()
+
+    def _closed_form(self, number: int) -> tuple[Vector, Vector, Vector]:
+        points, prices = np.zeros_like(self.points), np.zeros_like(self.prices)
+        rows = len(self.solved)
+        if rows * self.weight >= self.thresholds.formulas:
+            valid = np.zeros(rows, dtype=bool)
+            kernel = getattr(self.derived.kernel, f"closed_form_rows_{self.record.key}")
+            kernel(rows, number, self.givens, points, prices, valid, compiled=True)
+        else:
+            valid = getattr(self.derived.arrays, f"closed_form_{self.record.key}")(number, self.givens, points, prices)
+        return valid & np.isfinite(points.sum(axis=0) + prices.sum(axis=0)), points, prices
+
+    def _payoff(self, piece: int, points: Vector) -> Vector:
+        (n, rows), m = points.shape, len(self.prices)
+        unused = (np.zeros((*shape, rows)) for shape in ((m,), (n,), (n, n), (m,), (m, n)))
+        return getattr(self.derived.arrays, f"derivatives_{self.record.key}")(piece, self.givens, points, *unused)
+
+    def _closed_forms(self) -> None:
+        """A row is settled when every piece is concave there and has a valid regime, and the best one is attained."""
+        pieces = self.record.pieces
+        if len(pieces) > 1 and any(piece.steps for piece in pieces):
+            return
+        covered = np.zeros((len(pieces), len(self.solved)), dtype=bool)
+        best = np.full(len(self.solved), -np.inf)
+        attained = np.zeros_like(self.solved)
+        for number, (index, regime) in enumerate(self.record.closed_forms):
+            valid, points, prices = self._closed_form(number)
+            payoff = self._payoff(index, points) if len(pieces) > 1 else 0.0
+            is_open = bool(np.any(row_kinds(pieces[index])[regime.binding] == OPEN))
+            payoff = merit(APPROACHED if is_open else ATTAINED, payoff)
+            covered[index] |= valid & np.isfinite(payoff)
+            better = valid & (payoff > best)
+            for table, new in (
+                (best, payoff),
+                (self.points, points),
+                (self.prices, prices),
+                (self.pieces, index),
+                (self.forms, number),
+                (attained, not is_open),
+            ):
+                np.copyto(table, new, where=better)
+        concave = [self._concave(index, self.givens) for index in range(len(pieces))]
+        self.solved = attained & covered.all(axis=0) & np.all(concave, axis=0)
+        self.forms[~self.solved] = -1
+
+    def _newton(self) -> None:
+        """Follow the solution from an anchor that the search solved. Rows that it loses get a new anchor."""
+        concave = self._concave(0, self.givens)
+        kernel = getattr(self.derived.kernel, f"newton_rows_{self.record.key}")
+        compiled = np.sum(concave & ~self.solved) * self.weight >= self.thresholds.newton
+        for attempt in range(_ANCHORS):
+            rows = np.flatnonzero(concave & ~self.solved)
+            if len(rows) == 0:
+                return
+            if self.anchor is None or attempt:
+                row = rows[len(rows) // 2]
+                self._solve_row(row)
+                self.anchor = self.points[:, row].copy(), self.prices[:, row].copy()
+            whole = len(rows) == len(self.solved)
+            givens, points, prices = (
+                t if whole else np.ascontiguousarray(t[:, rows]) for t in (self.givens, self.points, self.prices)
+            )
+            solved = np.zeros(len(rows), dtype=bool)
+            kernel(len(rows), givens, points, prices, self.free, *self.anchor, solved, compiled=compiled)
+            if not whole:
+                self.points[:, rows], self.prices[:, rows] = points, prices
+            self.solved[rows] |= solved
+
+    def _compiled_search(self, rows: Vector) -> None:
+        givens, starts = np.ascontiguousarray(self.givens[:, rows]), np.ascontiguousarray(self.points[:, rows])
+        others = np.delete(givens[: self.optimiser.first_step], self.optimiser.places[self.free], axis=0)
+        literals = np.broadcast_to(self.optimiser.literals[:, None], (len(self.optimiser.literals), len(rows)))
+        spans = np.ascontiguousarray(size_span(np.vstack([others, literals])).T)
+        derivatives = compiled_derivatives(self.optimiser.function("derivatives"))
+        n = len(self.free)
+        best = np.full(len(rows), -np.inf)
+        self.outcomes[rows] = EMPTY
+        for index, piece in enumerate(self.record.pieces):
+            out = np.zeros((len(rows), 2 + n + len(piece.rows)))
+            out[:, :2] = EMPTY, -np.inf
+            arguments = (index, row_kinds(piece), piece.linear, self.free, givens, starts, self._concave(index, givens))
+            in_blocks(compiled_search(), len(rows), 256, derivatives, *arguments, spans, out)
+            score = merit(out[:, 0], out[:, 1])
+            better = score > best
+            best[better], taken = score[better], rows[better]
+            self.outcomes[taken], self.pieces[taken], self.prices[:, taken] = out[better, 0], index, 0.0
+            self.points[:, taken] = out[better, 2 : 2 + n].T
+            self.prices[: len(piece.rows), taken] = out[better, 2 + n :].T
+        self.solved[rows] = True
+
+    def _solve_row(self, row: int) -> None:
+        optimum = self.optimiser.solve(self.givens[:, row].copy(), self.free)
+        self.outcomes[row], self.solved[row], self.prices[:, row] = _OUTCOMES[optimum.status], True, 0.0
+        if best := optimum.best:
+            self.points[:, row], self.pieces[row] = best.point, best.piece.index
+            self.prices[: len(best.prices), row] = best.prices
+            forms = enumerate(self.record.closed_forms)
+            self.forms[row] = next((number for number, (_, regime) in forms if regime is best.closed_form), -1)

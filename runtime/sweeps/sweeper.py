@@ -1,0 +1,111 @@
+"""Solve a sweep chunk by chunk, so that memory does not grow with its size."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, cast
+
+import numpy as np
+
+from closedform.runtime.derived import Derived
+from closedform.runtime.expressions.constants import to_number
+from closedform.runtime.inputs import check_columns, with_defaults
+from closedform.runtime.regimes import joint_name
+from closedform.runtime.results import Result, Status
+from closedform.runtime.search.optimiser import STATUSES
+from closedform.runtime.search.state import EMPTY
+from closedform.runtime.solving import STATUS_ORDER, solve_point, verified
+from closedform.runtime.special import Vector
+from closedform.runtime.sweeps.batch import Anchor, Batch, Thresholds
+from closedform.runtime.verification import Verification
+
+_CHUNK = 65_536
+_RANKS = np.array([STATUS_ORDER.index(STATUSES.get(outcome, "infeasible")) for outcome in range(EMPTY + 1)])
+_SOLVED = STATUS_ORDER.index("solved")
+
+
+@dataclass(frozen=True)
+class Chunk:
+    inputs: dict[str, Any]  # a float or an array for each parameter and held decision
+    values: dict[str, Vector]
+    status: Vector
+    regime: Vector
+
+    def point(self, row: int) -> dict[str, float]:
+        return {key: float(value[row] if np.ndim(value) else value) for key, value in self.inputs.items()}
+
+
+@dataclass
+class Sweeper:
+    derived: Derived
+    name: str
+    fixed: Mapping[str, Any]
+    total: int
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    _anchors: dict[str, Anchor | None] = field(default_factory=dict)
+
+    def chunks(self) -> Iterator[tuple[int, int]]:
+        """Ranges of rows. A short sweep may be a slow one, so it is cut up too, to show progress."""
+        size = min(_CHUNK, max(self.total // 16, 8))
+        return ((first, min(first + size, self.total)) for first in range(0, self.total, size))
+
+    def inputs(self, varied: Mapping[str, Vector], first_row: int) -> dict[str, Any]:
+        """The varied columns with everything else, checked against the assumptions."""
+        model = self.derived.primitives
+        inputs = with_defaults(model, self.name, {**self.fixed, **varied})
+        for key in inputs.keys() - varied.keys():
+            inputs[key] = float(to_number(inputs[key], f"{self.name}, {key}"))
+        check_columns(model, self.name, inputs, first_row)
+        return inputs
+
+    def solve(self, varied: Mapping[str, Vector], first_row: int) -> Chunk:
+        derived = self.derived
+        inputs = self.inputs(varied, first_row)
+        rows = max(map(len, varied.values()), default=1)
+        givens = derived.given(inputs, (rows,))
+        ranks = np.full(rows, _SOLVED)
+        names, codes = [], np.zeros(rows, dtype=np.int64)
+        for problem in derived.store.problems:
+            optimiser = derived.optimiser(problem)
+            free = np.array([key not in inputs for key in problem.variables])
+            batch = Batch(derived, optimiser, givens, free, self.total / rows, self.thresholds)
+            batch.solve(self._anchors.get(problem.key))
+            self._anchors[problem.key] = batch.points[:, -1].copy(), batch.prices[:, -1].copy()
+            givens[optimiser.places] = batch.points
+            ranks = np.minimum(ranks, _RANKS[batch.outcomes])
+            labels, index = batch.regime_names()
+            names.append(labels)
+            codes = codes * len(labels) + index
+        players = [problem.player for problem in derived.store.problems]
+        regimes = np.array([*(joint_name(players, choice) for choice in product(*names)), ""], dtype=object)
+        solved = ranks == _SOLVED
+        values = {key: np.where(solved, column + 0.0, np.nan) for key, column in self._values(givens).items()}
+        return Chunk(inputs, values, np.array(STATUS_ORDER, dtype=object)[ranks], regimes[np.where(solved, codes, -1)])
+
+    def _values(self, givens: Vector) -> dict[str, Vector]:
+        derived, rows = self.derived, givens.shape[1]
+        out = np.zeros((len(derived.store.values), rows))
+        with np.errstate(all="ignore"):
+            if derived.store.has_integrals:  # each point needs hundreds of nodes
+                for first in range(0, rows, 16):
+                    derived.arrays.values(givens[:, first : first + 16], out[:, first : first + 16])
+            elif self.total >= self.thresholds.formulas:
+                derived.kernel.values_rows(rows, givens, out, compiled=True)
+            else:
+                derived.arrays.values(givens, out)
+        decisions = {name: givens[derived.places[name]] for name in derived.primitives.decisions}
+        return decisions | dict(zip(derived.store.values, out, strict=True))
+
+
+def verify_row(derived: Derived, chunk: Chunk, row: int, seed: int) -> Verification:
+    """The direct check of the numbers that the sweep itself produced."""
+    inputs, status = chunk.point(row), cast(Status, chunk.status[row])
+    limit = solve_point(derived, "", inputs).limit if status == "not-attained" else {}
+    parameters = {key: inputs.pop(key) for key in derived.primitives.parameters}
+    values = {key: float(column[row]) for key, column in chunk.values.items()} if status == "solved" else {}
+    checked = verified(derived, Result("", status, parameters, inputs, values, limit=limit), seed)
+    return checked.verification or Verification(False, "none", 0.0, ("the solver did not converge",))
+
+
+def rows_to_verify(total: int, count: int, seed: int) -> Vector:
+    return np.sort(np.random.default_rng(seed).choice(total, min(count, total), replace=False))

@@ -1,0 +1,35 @@
+"""The `closedform` command."""
+
+import io
+import signal
+import sys
+
+import typer
+
+from closedform.runtime.errors import ModelError
+from closedform.scripts import derive, listing, solve, sweep, verify
+
+app = typer.Typer(
+    help="From the primitives of a model to derived, compiled and verified answers.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(listing.list_models)
+app.command()(derive.derive)
+app.command()(solve.solve)
+app.command()(verify.verify)
+app.command()(sweep.sweep)
+
+
+def main() -> None:
+    # Being told to end should clean up half-written files, as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="closedform")
+    except ModelError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

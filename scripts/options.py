@@ -1,0 +1,51 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from closedform.derivations.folders import derived_folder
+from closedform.derivations.source import Source
+from closedform.runtime.derived import Derived
+from closedform.runtime.errors import ModelError, excerpt
+from closedform.runtime.expressions.constants import to_number
+from closedform.runtime.parameter_files import read_parameters
+from closedform.scripts.terminal import progress
+
+ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A built-in name, or the path of a model file.")]
+Assume = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--assume", metavar="TEXT", help='Replace a law, "D ~ Normal(50, 8)", or narrow the domain, "c < p/2".'
+    ),
+]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter, or hold a decision.")
+]
+Params = Annotated[Path | None, typer.Option("--params", metavar="FILE", help="Read values from JSON, TOML or CSV.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+NoVerify = Annotated[bool, typer.Option("--no-verify", help="Skip the direct numerical check.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed for the choice of points.")]
+
+
+def open_model(model: str, assume: list[str] | None) -> tuple[Derived, str]:
+    """The derived model and its name. A file is derived on first use."""
+    source = Source.find(model, assume or ())
+    with progress(f"deriving {source.name}") as report:
+        return Derived(derived_folder(source, report)), source.name
+
+
+def settings(assignments: list[str] | None, file: Path | None) -> dict[str, Any]:
+    """--set overrides --params."""
+    values = {
+        name: to_number(value, f"{file}, {excerpt(name)}")
+        for name, value in (read_parameters(file) if file else {}).items()
+    }
+    for assignment in assignments or ():
+        name, equals, value = assignment.partition("=")
+        place = f"--set {excerpt(assignment)}"
+        if not equals:
+            raise ModelError(place, "there is no value", "Write NAME=VALUE, as in --set c=4.")
+        values[name.strip()] = to_number(value, place)
+    return values

@@ -1,0 +1,87 @@
+"""`closedform solve`."""
+
+import typer
+
+from closedform.runtime.inputs import checked_point
+from closedform.runtime.primitives import Label, Primitives
+from closedform.runtime.results import Result
+from closedform.runtime.solving import solve_point, verified
+from closedform.scripts.options import AsJson, Assume, ModelName, NoVerify, Params, Set, open_model, settings
+from closedform.runtime.errors import excerpt
+from closedform.scripts.terminal import number, print_json, print_table, progress, say
+
+_MEANINGS = {
+    "infeasible": "No choice meets the constraints with a defined payoff.",
+    "unbounded": "The payoff improves without limit. A constraint or a cost may be missing.",
+    "not-attained": "The best payoff is approached but never reached. It tends to this limit:",
+    "no-equilibrium": "No equilibrium in pure strategies was found.",
+    "failed": "The solver did not converge, so it gives no answer. Bounds on the decisions may help.",
+}
+
+
+def solve(
+    model: ModelName,
+    assignments: Set = None,
+    params: Params = None,
+    assume: Assume = None,
+    no_verify: NoVerify = False,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a model from its derived conditions, then verify the answer by direct optimisation."""
+    chosen = settings(assignments, params)
+    derived, name = open_model(model, assume)
+    inputs = checked_point(derived.primitives, model, chosen)
+    with progress("solving") as report:
+        result = solve_point(derived, name, inputs)
+        if not no_verify:
+            report("verifying by direct optimisation")
+            result = verified(derived, result)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _show(result, derived.primitives, derived.store.changes)
+    raise typer.Exit(0 if result.ok else 1)
+
+
+def _show(result: Result, model: Primitives, changes: list[str]) -> None:
+    say(excerpt(f"{result.model}: {model.title}" if model.title else result.model, 200), "bold")
+    for change in changes:
+        say(f"assuming {excerpt(change)}")
+    say()
+    if result.status != "solved":
+        say(f"Status: {result.status}. {_MEANINGS[result.status]}")
+    if columns := result.solutions or list(filter(None, [result.values or result.limit])):
+        _show_values(result, model, columns)
+        say()
+    if result.multipliers:
+        print_table(
+            ("binding constraint", "shadow price"),
+            ((rule, number(price)) for rule, price in result.multipliers.items()),
+            [1],
+        )
+        say()
+    if result.undetermined:
+        say(f"The solution is not unique: {', '.join(result.undetermined)} can move without loss.")
+    if result.regime:
+        say(f"Regime: {result.regime}")
+        say(f"Route: {result.route}")
+    check = result.verification
+    if check is None:
+        say("Not verified.")
+    elif check.passed:
+        say(f"Verified, to a gap of {check.gap:.1e}: {check.method}", "green")
+    else:
+        say(
+            "\n".join(["VERIFICATION FAILED. Do not rely on this answer.", *(f"  {text}" for text in check.problems)]),
+            "red",
+        )
+
+
+def _show_values(result: Result, model: Primitives, columns: list[dict[str, float]]) -> None:
+    titles = ["value"] if len(columns) == 1 else [f"solution {index + 1}" for index in range(len(columns))]
+    rows = []
+    for name in columns[0]:
+        label = model.labels.get(name, Label())
+        note = "held" if name in result.held else "not unique" if name in result.undetermined else ""
+        rows.append([name, *(number(column[name]) for column in columns), label.unit, note, label.about])
+    print_table(["name", *titles, "unit", "note", "about"], rows, range(1, len(columns) + 1))

@@ -1,0 +1,53 @@
+"""`closedform verify`."""
+
+import shlex
+from typing import Annotated
+
+import typer
+
+from closedform.runtime.audit import Audit, audit
+from closedform.scripts.options import AsJson, Assume, ModelName, Params, Seed, Set, open_model, settings
+from closedform.scripts.terminal import print_json, print_table, progress, say
+
+_MOST_SHOWN = 10
+
+
+def verify(
+    model: ModelName,
+    points: Annotated[int, typer.Option(min=1, max=100_000, help="How many points to check.")] = 20,
+    seed: Seed = 0,
+    assignments: Set = None,
+    params: Params = None,
+    assume: Assume = None,
+    as_json: AsJson = False,
+) -> None:
+    """Test the generated code against direct optimisation at seeded points, spread over the regimes."""
+    pinned = settings(assignments, params)
+    derived, name = open_model(model, assume)
+    with progress("choosing points") as report:
+        outcome = audit(derived, name, pinned, points, seed, report)
+    if as_json:
+        print_json(outcome.to_dict())
+    else:
+        _show(outcome, ["closedform", "solve", model, *(part for text in assume or () for part in ("--assume", text))])
+    raise typer.Exit(0 if outcome.passed else 1)
+
+
+def _show(outcome: Audit, command: list[str]) -> None:
+    print_table(("points", "regime"), ((str(count), regime) for regime, count in outcome.regimes.items()), [0])
+    if outcome.unreached:
+        say(f"\nNot reached by these points, though the derivation does not rule them out ({len(outcome.unreached)}):")
+        say("\n".join(f"  {regime}" for regime in outcome.unreached[:_MOST_SHOWN]))
+        if len(outcome.unreached) > _MOST_SHOWN:
+            say("  ... (--json lists them all)")
+    for failure in outcome.failures[:_MOST_SHOWN]:
+        assignments = (part for name, value in failure.inputs.items() for part in ("--set", f"{name}={value!r}"))
+        say(f"\n{shlex.join([*command, *assignments])}")
+        say("\n".join(f"  {problem}" for problem in failure.problems))
+    if outcome.passed:
+        say(
+            f"\nPassed at all {outcome.points} points (seed {outcome.seed}), with a largest gap of {outcome.gap:.1e}.",
+            "green",
+        )
+    else:
+        say(f"\nFAILED at {len(outcome.failures)} of {outcome.points} points (seed {outcome.seed}).", "red")
