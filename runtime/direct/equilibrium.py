@@ -88,7 +88,7 @@ def nash(players: Sequence[Problem], points: Approx, favoured: Problem | None) -
 
     result = Approx(np.full_like(points.value, np.nan), points.error.copy())
     rows, current = np.arange(len(points.value)), sweep(points, True)
-    for attempt in range(3):
+    for _ in range(3):
         valid = np.isfinite(current.value).all(axis=1)
         rows, current = rows[valid], current.take(valid)
         if not len(rows):
@@ -103,6 +103,6 @@ def nash(players: Sequence[Problem], points: Approx, favoured: Problem | None) -
         stays = settled & (shift <= TIE * (blur + shared)).all(axis=1)
         current.error[:, columns] = (current.error[:, columns] + shift) * 2 * gain[:, None]
         result.value[rows[stays]], result.error[rows[stays]] = current.take(stays)
-        again = ~stays & (settled | (attempt == 0))
+        again = settled & ~stays  # a player left for another peak
         rows, current = rows[again], current.take(again)
     return result

@@ -10,6 +10,7 @@ from closedform.runtime.direct.projection import Box, project
 from closedform.runtime.direct.search import explore
 
 _BOXES = (1e6, 1e12, 1e24, 1e48, 1e96)
+_LEADER_BOXES = (1e3, 1e6, 1e12)  # the responses are not followed any further
 _POLE_DISTANCES = np.array([1e-7, 1e-10, 1e-13])
 _NEAR = 1e-11  # a point this close to an edge, relatively, is pressed against it
 
@@ -26,7 +27,7 @@ def is_unbounded(problem: Problem, point: Approx) -> bool:
     The number of digits doubles from box to box, so even log(log(x)) counts as growth.
     """
     found: list[Outcomes] = []
-    for reach in _BOXES:
+    for reach in _LEADER_BOXES if problem.respond else _BOXES:
         best = explore(replace(problem, reach=reach), point)[:1]
         found.append(best)
         if np.isfinite(best.score[0]):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import reduce
+from itertools import groupby
 
 import numpy as np
 
@@ -87,8 +88,16 @@ class Graph:
 
     def chain(self, op: str, args: Iterable[Term]) -> Term:
         """An associative operation on many terms. The sure ones combine first, outside any integral."""
-        ordered = sorted(args, key=lambda arg: (len(arg.random), bool(arg.decisions)))
-        return reduce(lambda a, b: self.apply(op, a, b), ordered)
+
+        def balanced(terms: list[Term]) -> Term:  # a long sum must not make a deep tree
+            half = len(terms) // 2
+            return self.apply(op, balanced(terms[:half]), balanced(terms[half:])) if half else terms[0]
+
+        def kind(term: Term) -> tuple[int, bool]:
+            return len(term.random), bool(term.decisions)
+
+        kinds = [balanced(list(terms)) for _, terms in groupby(sorted(args, key=kind), key=kind)]
+        return reduce(lambda a, b: self.apply(op, a, b), kinds)
 
     def minus(self, a: Term, b: Term) -> Term:
         return self.apply("+", a, self.apply("neg", b))

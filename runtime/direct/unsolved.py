@@ -39,9 +39,9 @@ def _together(game: Game, group: Sequence[Player]) -> Problem:
 def check_infeasible(game: Game) -> Finding:
     point, shown = game.start.value.copy(), []
     for group in game.groups():
-        leaders = [player for player in group if player.stage == min(one.stage for one in group)]
+        leader = min(group, key=lambda player: player.stage)
         # A lone leader's choice is feasible only with the responses that it really draws.
-        problem = game.problem(leaders[0]) if len(leaders) == 1 else _together(game, group)
+        problem = game.problem(leader) if len(game.followers(leader)) == len(group) - 1 else _together(game, group)
         best = explore(problem, rounded(point))[0]
         if not np.isfinite(best.score):
             return Finding()

@@ -56,6 +56,9 @@ def zoom(problem: Problem, start: Outcomes, place: int, centre: Array, radius: A
     best, centre, radius = Outcomes(start.table.copy()), centre.copy(), np.minimum(radius, (high - low) / 2)
     blur, fitted = radius.copy(), np.zeros(len(centre), dtype=bool)
     rows = np.arange(len(centre))
+    # A leader pays for a whole solve in each round, and its followers' errors blur the last digits anyway.
+    finest = 1e-13 if problem.respond else ROUNDING / 4
+    floor = finest * problem.typical[place] * (1 if problem.respond else 1e-6)
     for _ in range(_ROUNDS):
         if not len(rows):
             break
@@ -79,9 +82,9 @@ def zoom(problem: Problem, start: Outcomes, place: int, centre: Array, radius: A
         inside = (np.abs(top) < 4) | (peak == low[rows]) | (peak == high[rows])
         smooth = fits & inside & (doubt < 0.1) & (height >= best.score[rows] - noise)
         level = np.ptp(window.payoff, axis=1) <= TIE * noise
-        tiny = step <= ROUNDING * np.maximum(np.abs(centre[rows]), 1e-6 * problem.typical[place]) / 4
+        tiny = step <= np.maximum(finest * np.abs(centre[rows]), floor)
         centre[rows[smooth]], fitted[rows] = peak[smooth], smooth
-        blur[rows] = np.where(smooth, doubt * step, np.where(tiny, 0, radius[rows]))
+        blur[rows] = np.where(smooth, doubt * step, np.where(tiny & (finest < ROUNDING), 0, radius[rows]))
         radius[rows] = np.minimum(np.where(runs_on, 3 * radius[rows], step), (high[rows] - low[rows]) / 2)
         rows = rows[~(smooth | tiny | (level & (winner.score >= best.score[rows] - TIE * noise)))]
 
