@@ -10,7 +10,6 @@ from closedform.derivations.codegen.modules import generate_modules
 from closedform.derivations.codegen.names import Names
 from closedform.derivations.records import problem_record
 from closedform.derivations.source import Source
-from closedform.runtime import limits
 from closedform.runtime.store import FORMAT, STORE_FILE, Store
 
 
@@ -39,7 +38,7 @@ def derive_store(source: Source, progress: Callable[[str], None], *, closed_form
         for name, formula in primitives.formulas.items()
         if name in primitives.value_names
     }
-    notes = [] if closed_forms else [f"The search for closed forms was stopped after {limits.CLOSED_FORM_SECONDS} s."]
+    notes = [] if closed_forms else ["The search for closed forms did not finish, so every regime is implicit."]
     return Store(
         FORMAT, source.name, source.digest, list(source.changes), notes, primitives.to_data(), values, problems
     )

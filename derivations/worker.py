@@ -21,27 +21,26 @@ from closedform.runtime import limits
 from closedform.runtime.errors import ModelError, excerpt
 
 Progress = Callable[[str], None]
+_SIMPLIFY = (
+    "Simplify the model: put fewer random variables inside one min, max or if, lower the powers,"
+    " or rule out cases in assume and subject_to."
+)
 _DEFECT = "Unless memory ran out, this is a defect. Report it with the model file; CLOSEDFORM_DEBUG=1 shows where."
 
 
-class _OutOfTime(Exception):
-    """Holds the step that was under way."""
+class _Stopped(Exception):
+    """The derivation ran out of time or broke down. Holds the cause and the remedy."""
 
 
 def run_derivation(source: Source, progress: Progress) -> dict[str, str]:
-    """The files of the model's folder. If closed forms take too long, the implicit route is derived instead."""
+    """The files of the model's folder. If closed forms cannot be had in time, the implicit route is derived instead."""
     try:
+        return _run(source, progress, limits.CLOSED_FORM_SECONDS, closed_forms=True)
+    except _Stopped:
         try:
-            return _run(source, progress, limits.CLOSED_FORM_SECONDS, closed_forms=True)
-        except _OutOfTime:
             return _run(source, progress, limits.DERIVATION_SECONDS, closed_forms=False)
-    except _OutOfTime as stopped:
-        raise ModelError(
-            source.file,
-            f"the derivation was stopped after {limits.DERIVATION_SECONDS} s, while {stopped}",
-            "Simplify the model: put fewer random variables inside one min, max or if, lower the powers,"
-            " or rule out cases in assume and subject_to.",
-        ) from None
+        except _Stopped as stopped:
+            raise ModelError(source.file, *stopped.args) from None
 
 
 def _run(source: Source, progress: Progress, seconds: float, *, closed_forms: bool) -> dict[str, str]:
@@ -60,14 +59,15 @@ def _run(source: Source, progress: Progress, seconds: float, *, closed_forms: bo
                     return message["files"]
                 if "error" in message:
                     raise ModelError(*message["error"])
+                if "defect" in message:
+                    raise _Stopped(f"the derivation failed while {step}, with {message['defect']}", _DEFECT)
                 progress(step := message.get("step", step))
         finally:
             timer.cancel()
             child.kill()
     if time.monotonic() >= deadline:
-        raise _OutOfTime(step)
-    cause = f"the derivation ended with code {child.returncode} while {step}"
-    raise ModelError(source.file, cause, _DEFECT)
+        raise _Stopped(f"the derivation was stopped after {seconds} s, while {step}", _SIMPLIFY)
+    raise _Stopped(f"the derivation ended with code {child.returncode} while {step}", _DEFECT)
 
 
 def _send(**message: Any) -> None:
@@ -95,6 +95,5 @@ def serve() -> None:
     except Exception as error:
         if os.environ.get("CLOSEDFORM_DEBUG"):
             traceback.print_exc()
-        cause = f"the derivation failed with {excerpt(repr(error), 200)}"
-        _send(error=(request["source"]["file"], cause, _DEFECT))
+        _send(defect=excerpt(repr(error), 200))
     os._exit(0)

@@ -37,6 +37,10 @@ class Derived:
         return generated_module(self.folder, "arrays")
 
     @cached_property
+    def precise(self) -> ModuleType:
+        return generated_module(self.folder, "precise")
+
+    @cached_property
     def kernel(self) -> ModuleType:
         return generated_module(self.folder, "kernel")
 
@@ -58,7 +62,8 @@ class Derived:
 
     def optimiser(self, problem: ProblemRecord) -> Optimiser:
         places = np.array([self.places[name] for name in problem.variables])
-        return Optimiser(problem, self.scalar, places, self.literals, len(self.places))
+        precise = None if self.store.has_integrals else lambda: self.precise
+        return Optimiser(problem, self.scalar, places, self.literals, len(self.places), precise)
 
     def given(self, inputs: dict[str, Any], rows: tuple[int, ...] = ()) -> Vector:
         """The inputs in the order of generated code. Decisions that are not held are zero."""

@@ -75,13 +75,21 @@ def _runtime_digest() -> str:
     return code_digest(Path(__file__).parent)
 
 
+def _cache_folder(function: Any) -> Path:
+    """numba notices a change only in a function's own file. This folder changes with all that it may call."""
+    return cache_root() / "compiled" / _runtime_digest()[:16] / function.__module__
+
+
+def is_compiled(function: Any) -> bool:
+    return any(_cache_folder(function).rglob(f"*{function.__name__}*.nbc"))
+
+
 @contextmanager
 def _cache_for(function: Any) -> Iterator[None]:
-    """numba notices a change only in a function's own file. Here the folder changes with all that it may call."""
     from numba import config
 
     before = config.CACHE_DIR
-    config.CACHE_DIR = str(cache_root() / "compiled" / _runtime_digest()[:16] / function.__module__)
+    config.CACHE_DIR = str(_cache_folder(function))
     try:
         yield
     finally:

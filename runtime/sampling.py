@@ -89,7 +89,9 @@ class Sampler:
         batch = (
             max(count, 8) * (10 if count >= _THOROUGH and not derived.is_slow else 1) // (4 if derived.is_slow else 1)
         )
-        thresholds = Thresholds(newton=0, search=0) if batch > 4 * _THOROUGH else Thresholds(search=np.inf)
+        thresholds = (
+            Thresholds(newton=0, search_seconds=0) if batch > 4 * _THOROUGH else Thresholds(search_seconds=np.inf)
+        )
         sweeper = Sweeper(derived, self.name, {}, batch, thresholds)
         found: dict[str, list[Sample]] = defaultdict(list)
 

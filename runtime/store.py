@@ -6,6 +6,7 @@ Loading it executes nothing. docs/architecture.md describes the format.
 import json
 import types
 from dataclasses import asdict, dataclass, fields, is_dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -74,7 +75,7 @@ class Store:
     values: dict[str, str]
     problems: list[ProblemRecord]
 
-    @property
+    @cached_property
     def has_integrals(self) -> bool:
         """Whether some expectation is left to quadrature."""
         pieces = [piece for problem in self.problems for piece in problem.pieces]

@@ -58,7 +58,10 @@ class Translator:
 
     def _known(self, expr: Expr, atom: Any) -> list[Any]:
         if expr.is_number and expr.is_comparable:
-            value = sp.Rational(str(expr.evalf(30)))
+            estimate = expr.evalf(15)
+            if not 1e-100 < abs(estimate) < 1e100:
+                return [atom > 0] if expr.is_positive else [atom < 0] if expr.is_negative else []
+            value = sp.Rational(str(estimate))
             margin = abs(value) / 10**12
             return [atom >= self.term(value - margin), atom <= self.term(value + margin)]
         if expr.is_Pow:

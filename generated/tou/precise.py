@@ -229,10 +229,9 @@ def derivatives_profit(piece: int, given: Vector, point: Vector, prices: Vector,
 def concave_profit(piece: int, given: Vector) -> Any:
     """Whether the piece is known to be a convex programme."""
     if piece == 0:
-        alpha = given[0]
         bT1 = given[10]
         bT2 = given[11]
         r1 = given[12]
         r2 = given[13]
-        return alpha**2*(-4*bT1*bT2 + r1*(r1 + 2*r2) + r2**2) <= 0
+        return 4*bT1*bT2 >= (r1 + r2)**2
     return False

@@ -139,7 +139,7 @@ def explore(
     if project(derivatives, task, state, 100):
         outcome, payoff = climb(derivatives, task, state)
         count = record(outcome, payoff, state, results, count)
-        if outcome == UNBOUNDED or (concave and outcome in (ATTAINED, APPROACHED)):
+        if concave and outcome in (ATTAINED, APPROACHED, UNBOUNDED):
             return count
     elif linear:
         return count
@@ -155,7 +155,7 @@ def explore(
         copy_into(state.point, points[k])
         outcome, payoff = climb(derivatives, task, state)
         count = record(outcome, payoff, state, results, count)
-        if outcome == UNBOUNDED or (concave and outcome == ATTAINED):
+        if concave and outcome == ATTAINED:
             return count
     for k in range(anchors):  # a corner with an infinite slope cannot start a climb, but it may be the best point
         if payoffs[k] == -np.inf:

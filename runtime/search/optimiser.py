@@ -1,5 +1,6 @@
 """The global optimum of one player's problem: closed forms where they are valid, and the search for the rest."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
@@ -7,10 +8,10 @@ from types import ModuleType
 import numpy as np
 
 from closedform.runtime.search.candidate import Candidate, PieceView
-from closedform.runtime.search.explore import TIE, best_result
+from closedform.runtime.search.explore import TIE, merit
 from closedform.runtime.search.sensitivity import flat_variables
 from closedform.runtime.search.staircase import Staircase
-from closedform.runtime.search.state import APPROACHED, ATTAINED, OPEN, STALLED, UNBOUNDED, is_feasible
+from closedform.runtime.search.state import APPROACHED, ATTAINED, OPEN, STALLED, UNBOUNDED, State, is_feasible
 from closedform.runtime.special import Vector
 from closedform.runtime.store import ProblemRecord
 
@@ -63,6 +64,7 @@ class Optimiser:
     places: Vector  # of the variables in `given`
     literals: Vector  # the numbers written in the model
     first_step: int
+    precise: Callable[[], ModuleType] | None  # loads the mpmath module, unless that would be too slow
 
     def function(self, stem: str) -> Vector:
         return getattr(self.code, f"{stem}_{self.record.key}", None)
@@ -89,7 +91,23 @@ class Optimiser:
                 if piece.index not in settled:
                     candidates += Staircase(piece).search() if piece.record.steps else piece.explore()
             is_certain = not free.any() or all(piece.concave for piece in pieces)
+            while not is_certain and (best := _best(candidates)) and self.is_rounding_error(best):
+                candidates = [candidate for candidate in candidates if candidate is not best]
             return _decide(candidates, is_certain)
+
+    def is_rounding_error(self, candidate: Candidate) -> bool:
+        """Near a removable singularity, cancellation can fake a peak or a pole. High precision tells."""
+        if self.precise is None:
+            return False
+        import mpmath
+
+        piece = candidate.piece
+        payoff, state = piece.at(candidate.point)
+        with mpmath.workdps(150):
+            inputs = ([mpmath.mpf(number) for number in vector] for vector in (piece.given, state.point, state.prices))
+            derivatives = getattr(self.precise(), f"derivatives_{self.record.key}")
+            exact = float(derivatives(piece.index, *inputs, {}, {}, {}, {}))
+        return abs(exact - payoff) > 1e-6 * abs(exact) + 1e-12 * (1 + abs(state.point).max())
 
     def _closed_forms(self, pieces: list[PieceView]) -> list[Candidate]:
         found = []
@@ -107,17 +125,22 @@ class Optimiser:
         return found
 
 
+def _best(candidates: list[Candidate]) -> Candidate | None:
+    return max(candidates, key=lambda candidate: merit(candidate.outcome, candidate.payoff), default=None)
+
+
+def _curvature(state: State) -> float:
+    """The size of the payoff's terms, where the payoff itself is near zero."""
+    return float(abs(state.point) @ np.nan_to_num(abs(state.hessian), posinf=0.0) @ abs(state.point))
+
+
 def _decide(candidates: list[Candidate], is_certain: bool) -> Optimum:
-    table = np.array([[candidate.outcome, candidate.payoff] for candidate in candidates])
-    row = best_result(table, len(table))
-    if row < 0:
+    best = _best(candidates)
+    if best is None:
         return Optimum("infeasible", is_certain=is_certain)
-    best = candidates[row]
     if best.outcome != ATTAINED:
         return Optimum(STATUSES[best.outcome], best, (), tuple(candidates), is_certain)
-    state = best.piece.at(best.point)[1]
-    curvature = abs(best.point) @ np.nan_to_num(abs(state.hessian), posinf=0.0) @ abs(best.point)
-    level = best.payoff - TIE * abs(best.payoff) - 1e-26 * curvature - 1e-100
+    level = best.payoff - TIE * abs(best.payoff) - 1e-26 * _curvature(best.piece.at(best.point)[1]) - 1e-100
     equal = [candidate for candidate in candidates if candidate.payoff >= level]
     ties = [candidate for candidate in equal if candidate.outcome == ATTAINED]
     ties.sort(key=lambda tie: (tie.closed_form is None, np.abs(tie.point).sum()))

@@ -69,6 +69,21 @@ def _decompose(normals: Vector, members: Vector, count: int, basis: Vector, shar
             shares[a] -= triangle[a, b] * shares[b]
 
 
+def _pin(task: Task, state: State, active: Vector, step: Vector) -> None:
+    """Take exactly each step that active rows fix one after another. At a bound of zero, rounding would never settle."""
+    pinned = ~task.free
+    for _ in range(min(len(active), 3)):
+        for j in active:
+            loose, count, slack = 0, 0, state.slack[j]
+            for i in range(len(step)):
+                if state.jacobian[j, i] != 0 and not pinned[i]:
+                    loose, count = i, count + 1
+                elif step[i] != 0:
+                    slack += state.jacobian[j, i] * step[i]
+            if count == 1:
+                step[loose], pinned[loose] = -slack / state.jacobian[j, loose], True
+
+
 def solve_quadratic(task: Task, state: State, factor: Vector, pull: Vector, step: Vector, prices: Vector) -> bool:
     """Maximise `pull.step - |factor' step|^2/2` under the linearised rows. False if they cannot all hold."""
     n, m = len(step), len(prices)
@@ -82,6 +97,7 @@ def solve_quadratic(task: Task, state: State, factor: Vector, pull: Vector, step
     count = 0
     for _ in range(8 * m + 8):
         _backward(factor, position, step)
+        _pin(task, state, members[:count], step)
         row, worst, shortfall, size = -1, 0.0, 0.0, 0.0
         for j in range(m):
             if settled[j]:

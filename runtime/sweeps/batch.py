@@ -3,19 +3,20 @@
 Closed forms come first, then the generated Newton solver, then the general search.
 """
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from closedform.runtime.derived import Derived
-from closedform.runtime.kernels import in_blocks
+from closedform.runtime.kernels import in_blocks, is_compiled
 from closedform.runtime.regimes import regime_name
-from closedform.runtime.search.candidate import row_kinds
+from closedform.runtime.search.candidate import Candidate, row_kinds
 from closedform.runtime.search.explore import merit
 from closedform.runtime.search.optimiser import STATUSES, Optimiser, size_span
-from closedform.runtime.search.state import APPROACHED, ATTAINED, EMPTY, OPEN
+from closedform.runtime.search.state import APPROACHED, ATTAINED, EMPTY, OPEN, STALLED, UNBOUNDED
 from closedform.runtime.special import Vector
-from closedform.runtime.sweeps.search_rows import compiled_derivatives, compiled_search
+from closedform.runtime.sweeps.search_rows import compiled_derivatives, compiled_search, search_rows
 
 _OUTCOMES = {status: outcome for outcome, status in STATUSES.items()} | {"infeasible": EMPTY}
 _ANCHORS = 6
@@ -24,11 +25,11 @@ Anchor = tuple[Vector, Vector]  # a point and its multipliers
 
 @dataclass(frozen=True)
 class Thresholds:
-    """From how many rows on compiling pays, for each route."""
+    """When compiling pays: from a number of rows on, or from an expected time in Python."""
 
     formulas: float = 5_000_000
     newton: float = 3000
-    search: float = 200
+    search_seconds: float = 30  # compiling the general search takes about this long, once for all models
 
 
 class Batch:
@@ -63,11 +64,7 @@ class Batch:
                 self._closed_forms()
             if self.optimiser.function("newton") and self.free.any():
                 self._newton()
-            rest = np.flatnonzero(~self.solved)
-            if len(rest) * self.weight >= self.thresholds.search and not any(p.steps for p in self.record.pieces):
-                self._compiled_search(rest)
-            for row in np.flatnonzero(~self.solved):
-                self._solve_row(row)
+            self._search()
 
     def regime_names(self) -> tuple[list[str], Vector]:
         """The distinct names, and the index of each row's."""
@@ -160,6 +157,20 @@ class Batch:
                 self.points[:, rows], self.prices[:, rows] = points, prices
             self.solved[rows] |= solved
 
+    def _search(self) -> None:
+        """In Python, until the time spent shows that compiled code would be quicker for the whole sweep."""
+        rest = np.flatnonzero(~self.solved)
+        can_compile = self.weight > 0 and not any(piece.steps for piece in self.record.pieces)
+        patience = self.thresholds.search_seconds / (20 if is_compiled(search_rows) else 1)
+        started = time.perf_counter()
+        for done, row in enumerate(rest, 1):
+            if not self.solved[row]:
+                self._solve_row(row)
+            expected = (time.perf_counter() - started) / done * (len(rest) - done) * self.weight
+            if can_compile and expected > patience:
+                self._compiled_search(rest[done:])
+                can_compile = False
+
     def _compiled_search(self, rows: Vector) -> None:
         givens, starts = np.ascontiguousarray(self.givens[:, rows]), np.ascontiguousarray(self.points[:, rows])
         others = np.delete(givens[: self.optimiser.first_step], self.optimiser.places[self.free], axis=0)
@@ -180,7 +191,11 @@ class Batch:
             self.outcomes[taken], self.pieces[taken], self.prices[:, taken] = out[better, 0], index, 0.0
             self.points[:, taken] = out[better, 2 : 2 + n].T
             self.prices[: len(piece.rows), taken] = out[better, 2 + n :].T
-        self.solved[rows] = True
+        self.solved[rows] = self.outcomes[rows] != STALLED
+        for row in rows[np.isin(self.outcomes[rows], (APPROACHED, UNBOUNDED))]:
+            piece = self.optimiser.pieces(self.givens[:, row].copy(), self.free)[self.pieces[row]]
+            limit = Candidate(piece, self.outcomes[row], np.nan, self.points[:, row], self.prices[:, row])
+            self.solved[row] = not self.optimiser.is_rounding_error(limit)
 
     def _solve_row(self, row: int) -> None:
         optimum = self.optimiser.solve(self.givens[:, row].copy(), self.free)
