@@ -7,7 +7,7 @@ import sys
 import typer
 
 from closedform.runtime.errors import ModelError
-from closedform.scripts import derive, listing, solve, sweep, verify
+from closedform.scripts import derive, listing, reproduce, solve, sweep, verify
 
 app = typer.Typer(
     help="From the primitives of a model to derived, compiled and verified answers.",
@@ -21,6 +21,7 @@ app.command()(derive.derive)
 app.command()(solve.solve)
 app.command()(verify.verify)
 app.command()(sweep.sweep)
+app.command()(reproduce.reproduce)
 
 
 def main() -> None:
