@@ -1,0 +1,56 @@
+"""`python -m closedform.scripts.benchmark`."""
+
+import importlib.util
+import os
+import sys
+import tempfile
+from typing import Annotated
+
+import typer
+
+from closedform.runtime.errors import ModelError
+from closedform.scripts.benchmark.measurement import FULL, QUICK
+from closedform.scripts.benchmark.processes import command_times, peak_memory
+from closedform.scripts.benchmark.report import machine, show
+from closedform.scripts.benchmark.sweeps import game_sweeps, tou_sweeps
+from closedform.scripts.options import AsJson
+from closedform.scripts.terminal import print_json, progress
+
+_PARTS = {"tou sweeps": tou_sweeps, "game sweeps": game_sweeps, "memory": peak_memory, "commands": command_times}
+
+
+def benchmark(
+    quick: Annotated[bool, typer.Option("--quick", help="Use small sizes, and skip the long derivations.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Measure speed and memory against their targets. The exit code is 1 if any is missed."""
+    if importlib.util.find_spec("casadi") is None:
+        remedy = 'Install the bench extra: pip install ".[bench]" in the checkout.'
+        raise ModelError("benchmark", "CasADi, the peer that it times, is not installed", remedy)
+    measurements = []
+    with tempfile.TemporaryDirectory() as cache, progress("starting") as report:
+        os.environ["CLOSEDFORM_CACHE"] = cache  # an empty one, so that compilation is really measured
+        for name, part in _PARTS.items():
+            report(f"measuring {name}")
+            measurements += list(part(QUICK if quick else FULL))
+    passed = all(one.met is not False for one in measurements)
+    setting = machine() | {"sizes": "quick" if quick else "full"}
+    if as_json:
+        print_json({"passed": passed, **setting, "measurements": [one.to_dict() for one in measurements]})
+    else:
+        show(measurements, setting)
+    raise typer.Exit(0 if passed else 1)
+
+
+def main() -> None:
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.command()(benchmark)
+    try:
+        app(prog_name="python -m closedform.scripts.benchmark")
+    except ModelError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    main()
