@@ -4,7 +4,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-from closedform.derivations.source import Source, built_in_files
+from closedform.derivations.source import Source
 from closedform.derivations.worker import Progress, run_derivation
 from closedform.runtime.errors import ModelError
 from closedform.runtime.files import write_folder
@@ -19,14 +19,10 @@ def _engine_digest() -> str:
     return code_digest(Path(__file__).parent, Path(__file__).parent.with_name("runtime"))
 
 
-def is_built_in(source: Source) -> bool:
-    return source.file in built_in_files() and not source.changes
-
-
 def derived_folder(source: Source, progress: Progress) -> Path:
     """A folder that holds the derivation of `source`, which is made if there is none yet."""
     committed = GENERATED / source.name
-    if is_built_in(source) and (committed / STORE_FILE).exists() and read_store(committed).source_hash == source.digest:
+    if source.is_built_in and (committed / STORE_FILE).exists() and read_store(committed).source_hash == source.digest:
         return committed
     folder = cache_root() / "models" / hashlib.sha256(f"{source.digest} {_engine_digest()}".encode()).hexdigest()[:32]
     if not all((folder / name).exists() for name in _OWN_FILES - {"__pycache__"}):

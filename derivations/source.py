@@ -37,6 +37,10 @@ class Source:
         return cls(path.stem, str(model), read_text(path), tuple(changes))
 
     @property
+    def is_built_in(self) -> bool:
+        return self.file in built_in_files() and not self.changes
+
+    @property
     def digest(self) -> str:
         return hashlib.sha256(json.dumps([self.text, *self.changes]).encode()).hexdigest()
 

@@ -34,16 +34,20 @@ class _Stopped(Exception):
 
 def run_derivation(source: Source, progress: Progress) -> dict[str, str]:
     """The files of the model's folder. If closed forms cannot be had in time, the implicit route is derived instead."""
+    if source.is_built_in:  # committed output must not depend on the speed of the machine
+        first = 10 * limits.DERIVATION_SECONDS, 10 * limits.DERIVATION_SECONDS
+    else:
+        first = 3 * limits.CLOSED_FORM_SECONDS, limits.CLOSED_FORM_SECONDS
     try:
-        return _run(source, progress, limits.CLOSED_FORM_SECONDS, closed_forms=True)
+        return _run(source, progress, *first)
     except _Stopped:
         try:
-            return _run(source, progress, limits.DERIVATION_SECONDS, closed_forms=False)
+            return _run(source, progress, limits.DERIVATION_SECONDS, 0)
         except _Stopped as stopped:
             raise ModelError(source.file, *stopped.args) from None
 
 
-def _run(source: Source, progress: Progress, seconds: float, *, closed_forms: bool) -> dict[str, str]:
+def _run(source: Source, progress: Progress, seconds: float, patience: float) -> dict[str, str]:
     environment = os.environ | {"PYTHONHASHSEED": "0", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
     step, deadline = "starting", time.monotonic() + seconds
@@ -52,7 +56,7 @@ def _run(source: Source, progress: Progress, seconds: float, *, closed_forms: bo
         timer = threading.Timer(seconds, child.kill)
         timer.start()
         try:
-            print(json.dumps({"source": asdict(source), "closed_forms": closed_forms}), file=child.stdin, flush=True)
+            print(json.dumps({"source": asdict(source), "patience": patience}), file=child.stdin, flush=True)
             for line in child.stdout:
                 message = json.loads(line) if line.endswith("\n") else {}
                 if "files" in message:
@@ -89,7 +93,7 @@ def serve() -> None:
 
     try:
         source = Source(**request["source"])
-        _send(files=derive_files(source, lambda step: _send(step=step), closed_forms=request["closed_forms"]))
+        _send(files=derive_files(source, lambda step: _send(step=step), request["patience"]))
     except ModelError as error:
         _send(error=error.args)
     except Exception as error:

@@ -1,5 +1,6 @@
 """A derived model on disk: its store, its primitives and its generated code."""
 
+from collections.abc import Collection
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -8,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from closedform.runtime.locations import generated_module
-from closedform.runtime.primitives import Primitives
+from closedform.runtime.primitives import Player, Primitives
 from closedform.runtime.search.optimiser import Optimiser
 from closedform.runtime.special import Vector
+from closedform.runtime.stages import Stages, games
 from closedform.runtime.store import STORE_FILE, ProblemRecord, damaged, read_store
 
 
@@ -57,8 +59,22 @@ class Derived:
     @property
     def is_slow(self) -> bool:
         """Whether a sweep must solve its rows one by one, in Python."""
-        pieces = [piece for problem in self.store.problems for piece in problem.pieces]
-        return self.store.has_integrals or any(piece.steps and piece.concave_if != [] for piece in pieces)
+        store = self.store
+        pieces = [piece for problem in store.problems for piece in problem.pieces]
+        leaders = (player for game in self.games for stage in game[:-1] for player in stage)
+        return (
+            store.has_integrals
+            or any(piece.steps and piece.concave_if != [] for piece in pieces)
+            or not all(stage.closed_forms for stage in store.stages)
+            or not all(store.problem_of(player.name, anticipating=True).anticipates for player in leaders)
+        )
+
+    @cached_property
+    def games(self) -> list[Stages]:
+        return games(self.primitives)
+
+    def free(self, player: Player, held: Collection[str]) -> Vector:
+        return np.array([name not in held for name in player.choose])
 
     def optimiser(self, problem: ProblemRecord) -> Optimiser:
         places = np.array([self.places[name] for name in problem.variables])

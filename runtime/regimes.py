@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 
 from closedform.runtime.expressions.parser import parse
-from closedform.runtime.store import ProblemRecord, Store
+from closedform.runtime.store import ProblemRecord, RegimeRecord, StageRecord, Store
 
 
 @cache
@@ -27,6 +27,12 @@ def regime_name(problem: ProblemRecord, piece: int, binding: Sequence[int], cell
     return f"{name} where {' and '.join(sides)}" if sides and len(bound) < len(problem.variables) else name
 
 
+def stage_regime_name(store: Store, stage: StageRecord, regime: RegimeRecord) -> str:
+    rows = [row for key in stage.problems for row in store.problem(key).pieces[0].rows]
+    name = ", ".join(_as_equation(rows[index].label) for index in regime.binding if rows[index].relation != "==")
+    return (name or "interior") + (f" where {' and '.join(regime.cell)}" if regime.cell else "")
+
+
 def joint_name(players: Sequence[str], names: Sequence[str]) -> str:
     if len(players) <= 1:
         return names[0] if names else "interior"
@@ -36,8 +42,9 @@ def joint_name(players: Sequence[str], names: Sequence[str]) -> str:
 def listed_regimes(store: Store) -> list[str]:
     """Each player's regimes that the derivation could not rule out, as they appear in a joint name."""
     found = []
-    for problem in store.problems:
-        prefix = f"{problem.player}: " if len(store.problems) > 1 else ""
+    players = store.primitives["players"]
+    for problem in (store.problem_of(player, anticipating=True) for player in players):
+        prefix = f"{problem.player}: " if len(players) > 1 else ""
         for index, piece in enumerate(problem.pieces):
             attained = (one for one in piece.regimes if all(piece.rows[row].relation != ">" for row in one.binding))
             found += [prefix + regime_name(problem, index, regime.binding, regime.cell) for regime in attained]

@@ -7,63 +7,68 @@ from typing import cast
 import numpy as np
 
 from closedform.runtime.derived import Derived
-from closedform.runtime.regimes import joint_name, regime_name
+from closedform.runtime.games.game import Game
+from closedform.runtime.games.plays import STATUS_ORDER, Move, Play
+from closedform.runtime.regimes import joint_name
 from closedform.runtime.results import Result, Status
-from closedform.runtime.search.optimiser import Optimum
-from closedform.runtime.search.sensitivity import shadow_prices
 
 _MOST_SOLUTIONS = 20
-# With several players, the first of these that any of them has is the model's status.
-STATUS_ORDER = ("infeasible", "failed", "unbounded", "not-attained", "no-equilibrium", "solved")
 
 
 def solve_point(derived: Derived, name: str, inputs: dict[str, float]) -> Result:
+    """Groups of players who do not touch are solved apart, and their answers put side by side."""
     model = derived.primitives
     held = {key: value for key, value in inputs.items() if key not in model.parameters}
     given = derived.given(inputs)
-    optimisers = [derived.optimiser(problem) for problem in derived.store.problems]
-    optima = [one.solve(given, np.array([key not in held for key in one.record.variables])) for one in optimisers]
-    status = cast(Status, min((optimum.status for optimum in optima), key=STATUS_ORDER.index, default="solved"))
-    result = Result(name, status, {key: inputs[key] for key in model.parameters}, held, route=_route(optima))
+    games = [Game(derived, stages, held) for stages in derived.games]
+    with np.errstate(all="ignore"):
+        answers = [game.solve(given) for game in games]
+    status = cast(Status, min((answer.status for answer in answers), key=STATUS_ORDER.index, default="solved"))
+    result = Result(name, status, {key: inputs[key] for key in model.parameters}, held)
     if status not in ("solved", "not-attained"):
         return result
 
-    bests = [optimum.best for optimum in optima if optimum.best]
-    for optimiser, best in zip(optimisers, bests, strict=True):
-        given[optimiser.places] = best.point
-    if status == "not-attained":
-        payoffs = {player.name: player.sign * best.payoff for player, best in zip(model.players, bests, strict=True)}
-        return replace(result, limit={key: float(given[derived.places[key]]) for key in model.decisions} | payoffs)
+    def values_of(plays: tuple[Play, ...]) -> dict[str, float]:
+        for game, play in zip(games, plays, strict=True):
+            given[game.places] = play.given[game.places]
+        return derived.values(given)
 
-    values = derived.values(given)
-    solutions = []
-    for choice in islice(product(*(optimum.distinct for optimum in optima)), _MOST_SOLUTIONS):
-        for optimiser, candidate in zip(optimisers, choice, strict=True):
-            given[optimiser.places] = candidate.point
-        solutions.append(derived.values(given))
-    names, multipliers, undetermined = [], {}, []
-    for optimiser, optimum, best in zip(optimisers, optima, bests, strict=True):
-        cell = best.closed_form.cell if best.closed_form else ()
-        names.append(regime_name(optimiser.record, best.piece.index, np.flatnonzero(best.prices).tolist(), cell))
-        with np.errstate(all="ignore"):
-            multipliers |= shadow_prices([tie for tie in optimum.ties if tie.is_near(best)][:12])
-        undetermined += [key for key, flat in zip(optimiser.record.variables, optimum.flat, strict=True) if flat]
+    choices = list(islice(product(*(answer.plays for answer in answers)), _MOST_SOLUTIONS))
+    solutions = [values_of(plays) for plays in choices]
+    if status == "not-attained":
+        limit = {key: solutions[0][key] for key in (*model.decisions, *(player.name for player in model.players))}
+        return replace(result, limit=limit | {key: value for answer in answers for key, value in answer.limits.items()})
+
+    by_player = {player: move for play in choices[0] for player, move in play.moves.items()}
+    moves = [by_player[player.name] for player in model.players]
+    with np.errstate(all="ignore"):
+        prices = [
+            (player.name, *item)
+            for player, move in zip(model.players, moves, strict=True)
+            for item in move.prices().items()
+        ]
+        flat = {key for move in moves for key in move.undetermined()}.union(
+            *(answer.undetermined for answer in answers)
+        )
+    rules = [rule for _, rule, _ in prices]
     return replace(
         result,
-        values=values,
-        regime=joint_name([player.name for player in model.players], names),
-        multipliers=multipliers,
+        values=solutions[0],
+        regime=joint_name([player.name for player in model.players], [move.regime for move in moves]),
+        multipliers={rule if rules.count(rule) == 1 else f"{player}: {rule}": price for player, rule, price in prices},
         solutions=solutions if len(solutions) > 1 else [],
-        undetermined=undetermined,
+        undetermined=[key for key in model.decisions if key in flat],
+        route=_route(
+            [move for player, move in zip(model.players, moves, strict=True) if not held.keys() >= set(player.choose)]
+        ),
     )
 
 
-def _route(optima: list[Optimum]) -> str:
-    explicit = all(optimum.best and optimum.best.closed_form for optimum in optima)
-    certain = all(optimum.is_certain for optimum in optima)
-    return ("closed form" if explicit else "implicit") + (
-        ", global by concavity" if certain else ", best of a global search"
-    )
+def _route(moves: list[Move]) -> str:
+    if not moves:
+        return "evaluated, with nothing left to choose"
+    kind = "closed form" if all(move.is_explicit for move in moves) else "implicit"
+    return kind + (", global by concavity" if all(move.is_certain for move in moves) else ", best of a global search")
 
 
 def verified(derived: Derived, result: Result, seed: int = 0) -> Result:

@@ -34,7 +34,7 @@ class RegimeRecord:
     solution: dict[str, str] | None  # None when the regime is implicit
     where: list[str]
     payoff: str | None
-    equations: list[str]  # of an implicit regime, each equal to zero
+    equations: list[str]  # each equal to zero; given for an implicit regime, and for a side of a seam
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class PieceRecord:
     concave_if: list[str] | None
     all_listed: bool
     regimes: list[RegimeRecord]
+    response: dict[str, str]  # of the later players, on this piece
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class ProblemRecord:
     player: str
     key: str  # ends the names of its generated functions
     variables: list[str]
+    anticipates: list[str]  # the later decisions whose responses were put in
     pieces: list[PieceRecord]
 
     @property
@@ -62,6 +64,19 @@ class ProblemRecord:
         return [
             (index, regime) for index, piece in enumerate(self.pieces) for regime in piece.regimes if regime.solution
         ]
+
+
+@dataclass(frozen=True)
+class StageRecord:
+    """The joint regimes of players who move at once. A binding set counts their rows one after another."""
+
+    problems: list[str]  # keys
+    all_listed: bool
+    regimes: list[RegimeRecord]
+
+    @property
+    def closed_forms(self) -> list[RegimeRecord]:
+        return [regime for regime in self.regimes if regime.solution]
 
 
 @dataclass(frozen=True)
@@ -74,6 +89,15 @@ class Store:
     primitives: dict[str, Any]
     values: dict[str, str]
     problems: list[ProblemRecord]
+    stages: list[StageRecord]
+
+    def problem(self, key: str) -> ProblemRecord:
+        return next(problem for problem in self.problems if problem.key == key)
+
+    def problem_of(self, player: str, *, anticipating: bool) -> ProblemRecord:
+        """With `anticipating`, the problem that has later responses put in, if one was derived."""
+        own = [problem for problem in self.problems if problem.player == player]
+        return max(own, key=lambda problem: bool(problem.anticipates) == anticipating)
 
     @cached_property
     def has_integrals(self) -> bool:

@@ -2,12 +2,13 @@
 
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from closedform.derivations.folders import derived_folder, is_built_in, publish, stale_files
+from closedform.derivations.folders import derived_folder, publish, stale_files
 from closedform.derivations.source import Source, built_in_files
 from closedform.derivations.worker import run_derivation
 from closedform.runtime.errors import ModelError
@@ -51,7 +52,7 @@ def _fresh_files(source: Source) -> dict[str, str]:
 
 
 def _write(source: Source, out: Path | None) -> Path:
-    if out is None and not is_built_in(source):
+    if out is None and not source.is_built_in:
         with progress(f"deriving {source.name}") as report:
             return derived_folder(source, report)
     folder = (out or GENERATED) / source.name
@@ -60,7 +61,7 @@ def _write(source: Source, out: Path | None) -> Path:
 
 
 def _check(sources: list[Source], out: Path | None, as_json: bool, *, everything: bool) -> None:
-    if out is None and not all(map(is_built_in, sources)):
+    if out is None and not all(source.is_built_in for source in sources):
         raise ModelError("derive --check", "there is no output to compare with", "Name its folder with --out DIR.")
     stale = [
         f"{source.name}/{name}"
@@ -77,15 +78,22 @@ def _check(sources: list[Source], out: Path | None, as_json: bool, *, everything
 
 
 def _show(source: Source, folder: Path, latex: bool, as_json: bool) -> None:
-    from closedform.derivations.display.document import as_latex, as_text  # SymPy is slow to import
+    from closedform.derivations.display.changes import changes  # SymPy is slow to import
+    from closedform.derivations.display.document import as_latex, as_text
     from closedform.derivations.display.outline import outline
 
     store = read_store(folder)
-    if as_json:
-        shown = {"latex": as_latex(outline(store, source.name))} if latex else {}
-        print_json({"model": source.name, "folder": str(folder), "store": json.loads(store.to_text()), **shown})
+    record = {"model": source.name, "folder": str(folder), "store": json.loads(store.to_text())}
+    if as_json and not latex:
+        print_json(record)
         return
-    with progress("setting out the formulas"):
-        text = (as_latex if latex else as_text)(outline(store, source.name))
+    with progress("setting out the formulas") as report:
+        blocks = outline(store, source.name)
+        if source.changes:
+            blocks += changes(read_store(derived_folder(replace(source, changes=()), report)), store)
+        text = (as_latex if latex else as_text)(blocks)
+    if as_json:
+        print_json(record | {"latex": text})
+        return
     print(text, end="")
     print(f"\nThe store and the code are in {folder}", file=sys.stderr)

@@ -2,12 +2,12 @@
 
 import typer
 
+from closedform.runtime.errors import excerpt
 from closedform.runtime.inputs import checked_point
 from closedform.runtime.primitives import Label, Primitives
 from closedform.runtime.results import Result
 from closedform.runtime.solving import solve_point, verified
 from closedform.scripts.options import AsJson, Assume, ModelName, NoVerify, Params, Set, open_model, settings
-from closedform.runtime.errors import excerpt
 from closedform.scripts.terminal import number, print_json, print_table, progress, say
 
 _MEANINGS = {

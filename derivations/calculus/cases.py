@@ -109,20 +109,6 @@ class QuadraticRoot(sp.Function):
     nargs = 4
     spelling = "root"
 
-    @property
-    def radical(self) -> Expr:
-        a, b, c, sign = self.args
-        return sign * sp.sqrt(b**2 - 4 * a * c)
-
-    def textbook(self) -> Expr:
-        a, b = self.args[:2]
-        return (self.radical - b) / (2 * a)
-
-    def explicit(self) -> Expr:
-        """Of the two equal formulas, the one that does not cancel."""
-        _, b, c, sign = self.args
-        return Seam(-sign * b, self.textbook(), -2 * c / (b + self.radical))
-
     def _eval_derivative(self, symbol: Expr) -> Expr:
         a, b, c, _ = (arg.diff(symbol) for arg in self.args)
         return -(a * self**2 + b * self + c) / (2 * self.args[0] * self + self.args[1])

@@ -6,14 +6,15 @@ import sympy as sp
 
 from closedform.derivations.calculus.cases import Case, Condition, Expr, Facts
 from closedform.derivations.calculus.oracle import implied, possible
-from closedform.derivations.calculus.signs import essential, sign_of, simplified
+from closedform.derivations.calculus.ratios import mask
+from closedform.derivations.calculus.signs import essential, sign_of, simplified, strictly
 from closedform.derivations.calculus.splitting import cells
-from closedform.derivations.calculus.tails import Accumulation, Tail
-from closedform.derivations.calculus.tidy import expanded_terms, factored, linear_terms, mask
+from closedform.derivations.calculus.tails import Accumulation, Tail, with_seams
+from closedform.derivations.calculus.tidy import factored, linear_terms, size
 
 _LARGEST_BLOCK = 5
-_MOST_CELLS = 40
-_MOST_TERMS = 1500
+_MOST_CELLS = 24
+_LARGEST_MINOR = 3000
 
 
 def is_affine(expr: Expr, variables: tuple[Expr, ...]) -> bool:
@@ -39,12 +40,17 @@ def concave_if(expr: Expr, variables: tuple[Expr, ...], facts: Facts) -> Facts |
             others.append(coefficient * key)
     fixed = tuple(fact for fact in facts if not fact.expr.has(*variables))
     # A sum of concave terms is concave. Failing that, the terms may make up for each other.
-    for terms in ([quadratic, *others], [expr]):
+    best = None
+    for terms in ([quadratic, *others], [with_seams(expr)]):
         found = [_term_conditions(term, variables, facts) for term in terms]
-        conditions = tuple(condition for some in found for condition in some or ())
-        if None not in found and possible(fixed, *conditions):
-            return essential(tuple(simplified(condition, fixed) for condition in conditions), fixed)
-    return None
+        if None in found:
+            continue
+        conditions = essential(tuple(simplified(item, fixed) for some in found for item in some or ()), fixed)
+        if possible(fixed, *strictly(conditions)) and (best is None or len(conditions) < len(best)):
+            best = conditions
+        if best == () or (best and len(variables) > 2):
+            break
+    return best
 
 
 def _term_conditions(term: Expr, variables: tuple[Expr, ...], facts: Facts) -> Facts | None:
@@ -57,10 +63,14 @@ def _term_conditions(term: Expr, variables: tuple[Expr, ...], facts: Facts) -> F
         return None
     # What is left has only seams, so it is concave if it is so on each side of them.
     parts = list(islice(cells(sp.Tuple(term), facts, lambda case: case.has(*variables)), _MOST_CELLS + 1))
-    found = [_hessian_conditions(part.exprs[0], variables, (*facts, *part.walls)) for part in parts[:_MOST_CELLS]]
-    if len(parts) > _MOST_CELLS or None in found:
+    if len(parts) > _MOST_CELLS:
         return None
-    return tuple(condition for some in found for condition in some or ())
+    conditions: Facts = ()
+    for part in parts:
+        if (found := _hessian_conditions(part.exprs[0], variables, (*facts, *part.walls))) is None:
+            return None
+        conditions += found
+    return conditions
 
 
 def _hessian_conditions(expr: Expr, variables: tuple[Expr, ...], facts: Facts) -> Facts | None:
@@ -76,7 +86,7 @@ def _hessian_conditions(expr: Expr, variables: tuple[Expr, ...], facts: Facts) -
         for rows in (list(chosen) for count in range(len(block)) for chosen in combinations(block, count + 1)):
             masked, back = mask(sp.Tuple(*curvature[rows, rows]))
             minor = _determinant(sp.Matrix(len(rows), len(rows), list(masked))).xreplace(back)
-            if expanded_terms(minor) > _MOST_TERMS or (found := _sign_condition(minor, variables, facts)) is None:
+            if size(minor) > _LARGEST_MINOR or (found := _sign_condition(minor, variables, facts)) is None:
                 return None
             conditions.extend(found)
     return tuple(conditions)
@@ -91,7 +101,7 @@ def _determinant(matrix: Expr) -> Expr:
 
 
 def _sign_condition(minor: Expr, variables: tuple[Expr, ...], facts: Facts) -> Facts | None:
-    minor = factored(minor, _MOST_TERMS)
+    minor = factored(minor)
     fixed, moving = minor.as_independent(*variables, as_Add=False)
     if minor == 0 or (not minor.has(Case) and implied(facts, Condition(minor))):
         return ()

@@ -6,15 +6,17 @@ empty answer does mean that there is no solution.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import combinations, product
 
 import sympy as sp
 
-from closedform.derivations.calculus.cases import Condition, Expr, Facts, QuadraticRoot, is_undefined, rewrite
-from closedform.derivations.calculus.oracle import implied, nonzero
+from closedform.derivations.calculus.cases import Condition, Expr, Facts, QuadraticRoot, in_order, is_undefined, rewrite
+from closedform.derivations.calculus.oracle import implied, nonzero, possible
+from closedform.derivations.calculus.ratios import Ratio, TooLarge, mask
 from closedform.derivations.calculus.tails import Tail, TailInverse
-from closedform.derivations.calculus.tidy import expanded_terms, factored, linear_terms, mask, short, size
+from closedform.derivations.calculus.tidy import factored, is_zero, linear_terms, short, size
 
-_MOST_TERMS = 4000
+_MOST_STEPS = 80
 
 
 class Unsolved(Exception):
@@ -34,6 +36,7 @@ class _System:
     facts: Facts
     values: tuple[tuple[Expr, Expr], ...] = ()
     needs: Facts = ()
+    depth: int = 0
 
     def given(self, target: Expr, value: Expr, used: Expr, *needs: Condition) -> "_System":
         """The system once `target`, an unknown or a function of some, is known. That uses up one equation."""
@@ -44,10 +47,17 @@ class _System:
             tuple(fact.replace(change) for fact in self.facts),
             (*((name, known.xreplace(change)) for name, known in self.values), (target, value)),
             (*(need.replace(change) for need in self.needs), *needs),
+            self.depth,
         )
 
     def swapping(self, old: Expr, *new: Expr) -> "_System":
         return replace(self, equations=(*new, *(equation for equation in self.equations if equation != old)))
+
+    def may_hold(self) -> bool:
+        """False if the equations, or a value already found, contradict the facts."""
+        met = [Condition(equation, "==") for equation in self.equations]
+        doubts = [*met, *self.needs, *(fact for fact in self.facts if fact.expr.is_number)]
+        return any(is_undefined(doubt.expr) for doubt in doubts) or possible(self.facts, *doubts)
 
     def holds(self, expr: Expr) -> bool:
         return not expr.free_symbols.isdisjoint(self.unknowns)
@@ -55,12 +65,35 @@ class _System:
 
 def solve(equations: tuple[Expr, ...], unknowns: tuple[Expr, ...], facts: Facts) -> list[Solution]:
     """All solutions of `equations == 0` that may satisfy `facts`. Raises Unsolved."""
-    found = []
-    for system in _solved(_System(equations, unknowns, facts)):
-        values = {name: short(split_powers(value, facts)) for name, value in system.values if name in unknowns}
-        if not any(map(is_undefined, values.values())) and values not in [solution.values for solution in found]:
-            found.append(Solution(values, system.needs))
+    shifts = _shifts(equations, unknowns)
+    shifted = {unknown: unknown + origin for unknown, origin in shifts.items()}
+    moved = tuple(equation.xreplace(shifted) for equation in equations)
+    found: list[Solution] = []
+    try:
+        for system in _solved(_System(moved, unknowns, tuple(fact.replace(shifted) for fact in facts))):
+            wanted = (
+                (name, value) for name, value in system.values if name in unknowns or not (shifts or name.is_Symbol)
+            )
+            values = {name: short(split_powers(value, facts)) + shifts.get(name, 0) for name, value in wanted}
+            if not any(map(is_undefined, values.values())) and values not in [solution.values for solution in found]:
+                found.append(Solution(values, system.needs))
+    except TooLarge:
+        raise Unsolved from None
     return found
+
+
+def _shifts(equations: tuple[Expr, ...], unknowns: tuple[Expr, ...]) -> dict[Expr, Expr]:
+    """Unknowns that occur only as their distance from a parameter. That distance is the simpler thing to solve for."""
+    system = sp.Tuple(*equations)
+    if system.atoms(sp.Function):
+        return {}
+    shifts: dict[Expr, Expr] = {}
+    for origin in in_order(system.free_symbols - set(unknowns)):
+        for unknown, sign in product(in_order(system.free_symbols & set(unknowns)), (1, -1)):
+            if all(is_zero(sign * equation.diff(unknown) + equation.diff(origin)) for equation in equations):
+                shifts[unknown] = shifts.get(unknown, 0) + sign * origin
+                break
+    return shifts
 
 
 def _solved(system: _System) -> Iterator[_System]:
@@ -70,26 +103,39 @@ def _solved(system: _System) -> Iterator[_System]:
     if not all(factors):
         return
     system = replace(system, equations=tuple(sorted(dict.fromkeys(sp.Mul(*found) for found in factors), key=size)))
+    if system.depth > _MOST_STEPS:
+        raise Unsolved
+    system = replace(system, depth=system.depth + 1)
     if not system.unknowns:
         yield system
         return
-    for step in (_plainly_linear, _product, _invertible, _linear, _quadratic, _common_root):
+    for step in (
+        _plainly_linear,
+        _product,
+        _invertible,
+        _symmetric,
+        _linear,
+        _quadratic,
+        _common_root,
+        _without_radical,
+    ):
         if (branches := step(system)) is not None:
             for branch in branches:
-                yield from _solved(branch)
+                if len(branches) == 1 or branch.may_hold():
+                    yield from _solved(branch)
             return
     raise Unsolved
 
 
 def _factors(equation: Expr, system: _System) -> list[Expr] | None:
     """The factors that can vanish. None if the equation always holds."""
-    if expanded_terms(equation) > _MOST_TERMS:
-        raise Unsolved
-    masked, back = mask(split_powers(equation, system.facts))
-    constant, found = sp.factor_list(sp.numer(sp.together(masked)))
-    if constant == 0 or any(sp.expand(factor) == 0 for factor, _ in found):
+    try:
+        ratio = Ratio.of(split_powers(equation, system.facts))
+    except ZeroDivisionError:
+        return []
+    if ratio.top == 0:
         return None
-    factors = (factor.xreplace(back) for factor, _ in found)
+    factors = (ratio.expr(factor) for factor, _ in ratio.top.factor()[1])
     return [factor for factor in factors if system.holds(factor) and not nonzero(system.facts, factor)]
 
 
@@ -109,10 +155,10 @@ def split_powers(expr: Expr, facts: Facts) -> Expr:
 
 def _coefficients(equation: Expr, unknown: Expr) -> list[Expr]:
     """From the highest power down. Empty if the equation is not a polynomial in the unknown."""
-    masked, back = mask(equation)
-    if not masked.has(unknown) or any(unknown in hidden.free_symbols for hidden in back.values()):
+    ratio = Ratio.of(equation)
+    if [meaning for meaning in ratio.meanings if unknown in meaning.free_symbols] != [unknown]:
         return []
-    return [coefficient.xreplace(back) for coefficient in sp.Poly(masked, unknown).all_coeffs()]
+    return [ratio.expr(part) for part in reversed(ratio.coefficients(ratio.top, ratio.meanings.index(unknown)))]
 
 
 def _of_degree(system: _System, degree: int) -> Iterator[tuple[Expr, Expr, list[Expr]]]:
@@ -137,6 +183,21 @@ def _product(system: _System) -> list[_System] | None:
     return None
 
 
+def _symmetric(system: _System) -> list[_System] | None:
+    """The conditions of two like players differ by a multiple of the difference of their choices."""
+    for (first, second), sign in product(combinations(system.equations, 2), (-1, 1)):
+        if size(first) > 2 * size(second) or size(second) > 2 * size(first):
+            continue
+        factors = _factors(first + sign * second, system) or []
+        if any(
+            len(_coefficients(factor, unknown)) == 2 and factor.free_symbols <= set(system.unknowns)
+            for factor in factors
+            for unknown in system.unknowns
+        ):
+            return [system.swapping(second, factor) for factor in factors]
+    return None
+
+
 def _linear(system: _System) -> list[_System] | None:
     for equation, unknown, (slope, offset) in _of_degree(system, 1):
         generic = system.given(unknown, factored(-offset / slope), equation)
@@ -149,10 +210,7 @@ def _quadratic(system: _System) -> list[_System] | None:
         if any(map(system.holds, coefficients)):
             continue
         a, b, c = map(short, coefficients)
-        if b == 0:
-            square = factored(-c / a)
-            return [system.given(unknown, sign * sp.sqrt(square), equation, Condition(square)) for sign in (1, -1)]
-        real = Condition(b**2 - 4 * a * c)
+        real = Condition(short(b**2 - 4 * a * c))
         return [system.given(unknown, QuadraticRoot(a, b, c, sign), equation, real) for sign in (1, -1)]
     return None
 
@@ -170,6 +228,26 @@ def _common_root(system: _System) -> list[_System] | None:
             for high, high_terms in polynomials[index + 1 :]:
                 lift = unknown ** (len(high_terms) - len(low_terms))
                 return [system.swapping(high, high * low_terms[0] - low * high_terms[0] * lift)]
+    return None
+
+
+def _without_radical(system: _System) -> list[_System] | None:
+    """A root that holds unknowns becomes an unknown itself, with its polynomial as one more equation."""
+    roots = sp.Tuple(*system.equations).atoms(QuadraticRoot)
+    roots |= {sp.sqrt(power.base) for power in sp.Tuple(*system.equations).atoms(sp.Pow) if (2 * power.exp).is_odd}
+    for root in in_order(root for root in roots if system.holds(root) and len(system.values) < 12):
+        new = sp.Symbol(f"root {len(system.values)}")
+        a, b, c, sign = root.args if isinstance(root, QuadraticRoot) else (1, 0, -root.base, 1)
+        side = Condition(sign * (2 * a * new + b))
+
+        def lifted(expr: Expr, root: Expr = root, new: Expr = new) -> Expr:
+            masked, back = mask(expr)
+            return masked.xreplace({mark: new if hidden == root else hidden for mark, hidden in back.items()})
+
+        equations = (*map(lifted, system.equations), a * new**2 + b * new + c)
+        facts = (*(Condition(lifted(fact.expr), fact.relation) for fact in system.facts), Condition(side.expr, ">"))
+        values = (*((name, lifted(value)) for name, value in system.values), (root, new))
+        return [_System(equations, (*system.unknowns, new), facts, values, (*system.needs, side), system.depth)]
     return None
 
 

@@ -21,7 +21,7 @@ from closedform.derivations.calculus.laws import Discrete, Exponential, Normal, 
 from closedform.derivations.calculus.oracle import implied
 from closedform.derivations.calculus.splitting import branch, choose, first_case, take
 from closedform.derivations.calculus.tails import Law, Tail
-from closedform.derivations.calculus.tidy import collected
+from closedform.derivations.calculus.tidy import collected, factored
 
 
 class Intractable(Exception):
@@ -34,10 +34,13 @@ class Expectations:
 
     laws: dict[Expr, Law]
     bound_variable: Callable[[Expr], Expr]
+    _taken: dict[tuple[Expr, Facts], Expr] = field(default_factory=dict)
     _levels: dict[Expr, Expr] = field(default_factory=dict)
 
     def of(self, expr: Expr, facts: Facts) -> Expr:
-        return collected(self._expect(expr, facts, self.laws, alone=True), Tail)
+        if (expr, facts) not in self._taken:
+            self._taken[expr, facts] = collected(self._expect(expr, facts, self.laws, alone=True), Tail)
+        return self._taken[expr, facts]
 
     def canonical(self, level: Expr) -> Expr:
         """One spelling for equal levels, so that their tails combine."""
@@ -176,14 +179,11 @@ class _Integrator:
         return self._over(self.expr, lo, sp.oo, None, facts)
 
     def _segment(self, lo: Expr, hi: Expr, density: Expr, facts: Facts) -> Expr:
-        if hi is sp.oo:
-            return self._over(self.expr, lo, hi, density, facts)
-        return choose(
-            Jump,
-            lo - hi,
-            facts,
-            lambda empty, known: sp.S.Zero if empty else self._over(self.expr, lo, hi, density, known),
-        )
+        if hi is not sp.oo and not implied(facts, Condition(hi - lo, ">")):
+            # A segment may have no width, and then its density must not divide by zero.
+            density = Jump(lo - hi, sp.S.Zero, 1 / (hi - lo)) * factored(density * (hi - lo))
+            facts = (*facts, Condition(hi - lo, ">"))
+        return self._over(self.expr, lo, hi, density, facts)
 
     @property
     def _join(self) -> type[Case]:

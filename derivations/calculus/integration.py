@@ -4,7 +4,7 @@ import sympy as sp
 
 from closedform.derivations.calculus.cases import Condition, Expr, Facts, Floor
 from closedform.derivations.calculus.oracle import implied, nonzero
-from closedform.derivations.calculus.tails import Quadrature, Law, PoissonSum, Tail
+from closedform.derivations.calculus.tails import Law, PoissonSum, Quadrature, Tail
 
 
 def _by_growth(body: Expr, x: Expr) -> dict[Expr, Expr] | None:

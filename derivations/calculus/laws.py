@@ -1,6 +1,7 @@
 """The families of distributions. Each gives its density or its partial moments, and its tails follow from those."""
 
 from collections.abc import Callable
+from functools import cache
 
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
@@ -8,6 +9,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from closedform.derivations.calculus import specials
 from closedform.derivations.calculus.cases import Expr, Floor, Kink, Seam
 from closedform.derivations.calculus.tails import Law
+from closedform.derivations.calculus.tidy import factored
 
 
 def _tail_from_moments(order: int, level: Expr, moment: Callable[[int], Expr]) -> Expr:
@@ -41,21 +43,29 @@ class _PiecewisePolynomial(Law):
 
     def tail(self, order: int, level: Expr) -> Expr:
         # Generic arguments, so that a segment of zero width cancels instead of dividing by zero.
-        generic = self.func(*(sp.Dummy(f"argument{index}") for index in range(len(self.args))))
-        x, z = sp.Dummy("x"), sp.Dummy("z")
-        weight = (x - z) ** order / sp.factorial(order)
-        join = Seam if order else Kink
-        formula, beyond = sp.S.Zero, sp.S.Zero
-        segments = generic.segments(x)
-        for lo, hi, density in reversed(segments):
-            whole = beyond + _area(weight * density, x, lo, hi)
-            inside = beyond + _area(weight * density, x, z, hi)
-            if beyond != 0:
-                inside = sp.factor(whole) - sp.factor(_area(weight * density, x, lo, z))
-            formula = join(z - hi, formula, inside if beyond != 0 else sp.factor(inside))
-            beyond = whole
-        formula = join(segments[0][0] - z, sp.factor(beyond), formula)
-        return formula.xreplace(dict(zip(generic.args, self.args, strict=True)) | {z: level}).xreplace(_EMPTY_SEGMENT)
+        generic = self.func(*_GENERIC[: len(self.args)])
+        actual = dict(zip(generic.args, self.args, strict=True)) | {_LEVEL: level}
+        return _polynomial_tail(generic, order).xreplace(actual).xreplace(_EMPTY_SEGMENT)
+
+
+_LEVEL, *_GENERIC = (sp.Symbol(f"argument {index}") for index in range(4))
+
+
+@cache
+def _polynomial_tail(law: Law, order: int) -> Expr:
+    x, z = sp.Dummy("x"), _LEVEL
+    weight = (x - z) ** order / sp.factorial(order)
+    join = Seam if order else Kink
+    formula, beyond = sp.S.Zero, sp.S.Zero
+    segments = law.segments(x)
+    for lo, hi, density in reversed(segments):
+        whole = beyond + _area(weight * density, x, lo, hi)
+        if beyond == 0:
+            inside = factored(_area(weight * density, x, z, hi))
+        else:
+            inside = factored(whole) - factored(_area(weight * density, x, lo, z))
+        formula, beyond = join(z - hi, formula, inside), whole
+    return join(segments[0][0] - z, factored(beyond), formula)
 
 
 # A segment of zero width is never selected, whatever its formula gives.

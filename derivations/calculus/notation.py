@@ -20,7 +20,7 @@ from closedform.derivations.calculus.cases import (
 )
 from closedform.derivations.calculus.laws import LAWS
 from closedform.derivations.calculus.specials import SPECIALS
-from closedform.derivations.calculus.tails import Quadrature, PoissonSum, Tail, TailInverse
+from closedform.derivations.calculus.tails import PoissonSum, Quadrature, Tail, TailInverse
 from closedform.derivations.calculus.tidy import sides
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node

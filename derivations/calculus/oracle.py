@@ -5,135 +5,57 @@ A function that z3 does not know becomes a free variable with its known sign. So
 """
 
 from functools import cache
-from typing import Any
 
-import sympy as sp
 import z3
 
-from closedform.derivations.calculus import specials
-from closedform.derivations.calculus.cases import Case, Condition, Expr, Facts, Floor, QuadraticRoot
-from closedform.derivations.calculus.tails import Tail, TailInverse
+from closedform.derivations.calculus.cases import Condition, Expr, Facts
+from closedform.derivations.calculus.smt import script
+from closedform.derivations.calculus.units import in_natural_units
 
 # Effort is counted in z3's own steps rather than seconds, so that a derivation repeats exactly.
-_EFFORT = 400_000
-_POSITIVE = (sp.exp, specials.NormalTail, specials.NormalDensity, specials.Sigmoid, specials.Softplus)
+_EFFORT = 20_000
+_ORDERS = 8
+_LONGEST_RETRY = 3000  # characters; on longer questions a single step of z3 can take minutes
 
 
-class Translator:
-    """Turns expressions into z3 terms, and collects what is known of the variables that it introduces."""
-
-    def __init__(self) -> None:
-        self.context = z3.Context()
-        self.axioms: list[Any] = []
-        self._terms: dict[Expr, Any] = {}
-
-    def condition(self, condition: Condition) -> Any:
-        term = self.term(condition.expr)
-        return {">=": term >= 0, ">": term > 0, "==": term == 0}[condition.relation]
-
-    def term(self, expr: Expr) -> Any:
-        if expr not in self._terms:
-            self._terms[expr] = self._translate(expr)
-        return self._terms[expr]
-
-    def _translate(self, expr: Expr) -> Any:
-        if expr.is_Rational:
-            return z3.RealVal(str(expr), self.context)
-        if expr.is_Add or expr.is_Mul:
-            return (z3.Sum if expr.is_Add else z3.Product)(*map(self.term, expr.args))
-        if expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= 12:
-            return z3.Product(*[self.term(expr.base)] * int(expr.exp))
-        if expr.is_Pow and expr.exp.is_Rational and expr.exp.q <= 2 and -12 <= expr.exp.p < -1:
-            return z3.Product(*[self.term(expr.base ** sp.Rational(-1, expr.exp.q))] * -expr.exp.p)
-        if isinstance(expr, Case):
-            switch, above, below = expr.args
-            return z3.If(self.term(switch) >= 0, self._branch(above), self._branch(below))
-        atom = z3.FreshReal("v", self.context)
-        self.axioms.extend(self._known(expr, atom))
-        return atom
-
-    def _branch(self, expr: Expr) -> Any:
-        """A branch may be undefined where it is not taken, so it must not restrict the domain."""
-        return self.term(expr) if expr.is_polynomial() else z3.FreshReal("v", self.context)
-
-    def _known(self, expr: Expr, atom: Any) -> list[Any]:
-        if expr.is_number and expr.is_comparable:
-            estimate = expr.evalf(15)
-            if not 1e-100 < abs(estimate) < 1e100:
-                return [atom > 0] if expr.is_positive else [atom < 0] if expr.is_negative else []
-            value = sp.Rational(str(estimate))
-            margin = abs(value) / 10**12
-            return [atom >= self.term(value - margin), atom <= self.term(value + margin)]
-        if expr.is_Pow:
-            return self._known_power(self.term(expr.base), expr, atom)
-        if isinstance(expr, sp.exp):
-            argument = self.term(expr.args[0])
-            return [atom > 0, (atom > 1) == (argument > 0), (atom < 1) == (argument < 0)]
-        if isinstance(expr, sp.log):
-            argument = self.term(expr.args[0])
-            return [argument > 0, (atom > 0) == (argument > 1), (atom < 0) == (argument < 1)]
-        if isinstance(expr, _POSITIVE):
-            return [atom > 0]
-        if isinstance(expr, Floor):
-            return [atom <= self.term(expr.args[0]), atom + 1 > self.term(expr.args[0])]
-        if isinstance(expr, QuadraticRoot):
-            a, b, c, sign = map(self.term, expr.args)
-            return [a * atom * atom + b * atom + c == 0, sign * (2 * a * atom + b) >= 0]
-        if isinstance(expr, Tail | TailInverse):
-            return self._known_tail(expr, atom)
-        return []
-
-    def _known_power(self, base: Any, power: Expr, atom: Any) -> list[Any]:
-        if power.exp == -1:
-            return [atom * base == 1]
-        if power.exp == sp.S.Half:
-            return [atom >= 0, atom * atom == base]
-        if power.exp == -sp.S.Half:
-            return [atom * self.term(sp.sqrt(power.base)) == 1]
-        if power.exp.is_Rational and power.exp.q > 1:
-            return [base >= 0, atom >= 0, (atom > 0) == (base > 0)]
-        return [z3.Implies(base > 0, atom > 0), z3.Implies(base == 0, atom >= 0)]
-
-    def _known_tail(self, expr: Expr, atom: Any) -> list[Any]:
-        law = expr.args[-1]
-        lo, hi = law.support()
-        if isinstance(expr, TailInverse):
-            return [] if lo.is_infinite else [atom >= self.term(lo) if law.discrete else atom > self.term(lo)]
-        order, level = expr.args[:2]
-        if order < -1:
-            return []
-        known = [atom > 0 if order >= 0 and hi is sp.oo else atom >= 0]
-        if order == 0:
-            known.append(atom < 1 if lo is -sp.oo else atom <= 1)
-            if lo.is_finite is not False and not law.discrete:
-                known.append((atom == 1) == (self.term(level) <= self.term(lo)))
-        return known
+@cache
+def _symbols(expr: Expr) -> frozenset[Expr]:
+    return frozenset(expr.free_symbols)
 
 
-def _connected(facts: Facts, symbols: set[Expr]) -> Facts:
+def _connected(facts: Facts, symbols: frozenset[Expr]) -> Facts:
     """The facts that bear on `symbols`, directly or through other facts."""
     while True:
-        chosen = tuple(fact for fact in facts if fact.expr.free_symbols & symbols)
-        reached = symbols.union(*(fact.expr.free_symbols for fact in chosen))
+        chosen = tuple(fact for fact in facts if _symbols(fact.expr) & symbols)
+        reached = symbols.union(*(_symbols(fact.expr) for fact in chosen))
         if reached == symbols:
             return chosen
         symbols = reached
 
 
+def _check(text: str, effort: int, shuffle: int = 0) -> object:
+    solver = z3.With("qfnra-nlsat", shuffle_vars=bool(shuffle), seed=shuffle).solver()
+    solver.set("rlimit", effort)
+    solver.from_string(text)
+    return solver.check()
+
+
 @cache
 def _satisfiable(conditions: Facts) -> bool:
-    translator = Translator()
-    solver = z3.SolverFor("QF_NRA", ctx=translator.context)
-    solver.set("rlimit", _EFFORT)
-    solver.add(*map(translator.condition, conditions))
-    solver.add(*translator.axioms)
-    return bool(solver.check() != z3.unsat)
+    text = script(conditions)
+    answer = _check(text, _EFFORT)
+    if answer == z3.unknown and len(text) <= _LONGEST_RETRY:
+        # The order of the variables matters more than the effort.
+        text = script(in_natural_units(conditions))
+        answers = (_check(text, 3 * _EFFORT, shuffle) for shuffle in range(_ORDERS))
+        answer = next((answer for answer in answers if answer != z3.unknown), z3.unknown)
+    return bool(answer != z3.unsat)
 
 
 def possible(facts: Facts, *conditions: Condition) -> bool:
     """False only if `conditions` cannot hold where `facts` do."""
-    symbols = set().union(*(condition.expr.free_symbols for condition in conditions))
-    return _satisfiable((*_connected(facts, symbols), *conditions))
+    symbols = frozenset().union(*(_symbols(condition.expr) for condition in conditions))
+    return _satisfiable(tuple(dict.fromkeys((*_connected(facts, symbols), *conditions))))
 
 
 def implied(facts: Facts, condition: Condition) -> bool:

@@ -19,6 +19,7 @@ from closedform.derivations.calculus.cases import (
 )
 from closedform.derivations.calculus.concavity import concave_if, is_affine
 from closedform.derivations.calculus.notation import condition_text
+from closedform.derivations.calculus.oracle import possible
 from closedform.derivations.calculus.signs import essential, simplified
 from closedform.derivations.calculus.splitting import cells
 from closedform.derivations.calculus.symbolic import SymbolicModel
@@ -46,7 +47,7 @@ class Regime:
     binding: tuple[int, ...]
     cell: Facts = ()
     solution: dict[Expr, Expr] | None = None  # decisions and multipliers
-    where: Facts = ()
+    where: dict[Condition, str] = field(default_factory=dict)  # each with the wall or row that it stands for
     payoff: Expr | None = None
     equations: tuple[Expr, ...] = ()
 
@@ -57,12 +58,14 @@ class Piece:
     variables: tuple[Expr, ...]
     rows: tuple[Row, ...]
     facts: Facts  # what is known of everything but the variables
+    response: dict[Expr, Expr] = field(default_factory=dict)  # what later players do on this piece
     regimes: list[Regime] = field(default_factory=list)
     all_listed: bool = False
 
     @cached_property
     def gradient(self) -> tuple[Expr, ...]:
-        return tuple(collected(self.payoff.diff(variable), Tail) for variable in self.variables)
+        slopes = (self.payoff.diff(variable) for variable in self.variables)
+        return tuple(slope if slope.has(Case) else collected(slope, Tail) for slope in slopes)
 
     @cached_property
     def steps(self) -> list[Expr]:
@@ -98,9 +101,8 @@ class Piece:
 @dataclass
 class Problem:
     player: Player
-    variables: tuple[Expr, ...]
-    givens: tuple[Expr, ...]
     pieces: list[Piece]
+    anticipates: tuple[Expr, ...] = ()  # the later decisions whose responses were put in
 
 
 def _with_hard_kinks(expr: Expr) -> Expr:
@@ -125,9 +127,13 @@ def lower_problem(model: SymbolicModel, player: Player) -> tuple[Expr, list[tupl
 
 
 def cut_into_pieces(
-    model: SymbolicModel, player: Player, payoff: Expr, constraints: list[tuple[Condition, str]], region: Facts = ()
+    model: SymbolicModel,
+    player: Player,
+    payoff: Expr,
+    constraints: list[tuple[Condition, str]],
+    region: dict[Condition, str],
 ) -> list[Piece]:
-    """The pieces of `payoff` inside `region`."""
+    """The pieces of `payoff` inside `region`, whose walls may have labels."""
     variables = tuple(map(sp.Symbol, player.choose))
     facts = model.known_to(player)
     outside = tuple(fact for fact in facts if not fact.expr.has(*variables))
@@ -136,7 +142,9 @@ def cut_into_pieces(
     def is_hard(case: Case) -> bool:
         return case.smoothness < 2 and case.has(*variables)
 
-    found = list(islice(cells(formulas, facts, is_hard, region), limits.PIECES + 1))
+    if not possible(facts, *region):
+        return []
+    found = list(islice(cells(formulas, facts, is_hard, tuple(region)), limits.PIECES + 1))
     if len(found) > limits.PIECES:
         raise too_many_pieces(model, player)
     pieces = []
@@ -147,9 +155,12 @@ def cut_into_pieces(
             (Condition(expr, condition.relation), label, "constraint")
             for expr, (condition, label) in zip(cell.exprs[1:], constraints, strict=True)
         ]
-        walls = essential(tuple(simplified(wall, outside) for wall in cell.walls), facts)
-        rows += [(wall, condition_text(wall, variables), "wall") for wall in walls]
-        numbered = tuple(Row(*row, model.fresh(f"lambda{index}")) for index, row in enumerate(rows, 1))
+        labels = {simplified(wall, outside): region.get(wall) for wall in cell.walls}
+        rows += [
+            (wall, labels[wall] or condition_text(wall, variables), "wall") for wall in essential(tuple(labels), facts)
+        ]
+        owner = f"_{player.name}" if len(model.primitives.players) > 1 else ""
+        numbered = tuple(Row(*row, model.fresh(f"lambda{index}{owner}")) for index, row in enumerate(rows, 1))
         pieces.append(Piece(cell.exprs[0], variables, numbered, outside))
     return pieces
 
@@ -164,6 +175,5 @@ def too_many_pieces(model: SymbolicModel, player: Player) -> ModelError:
 
 
 def build_problem(model: SymbolicModel, player: Player) -> Problem:
-    variables = tuple(map(sp.Symbol, player.choose))
-    givens = (*model.parameters, *(decision for decision in model.decisions if decision not in variables))
-    return Problem(player, variables, givens, cut_into_pieces(model, player, *lower_problem(model, player)))
+    """The player's problem with everyone else's decisions taken as given."""
+    return Problem(player, cut_into_pieces(model, player, *lower_problem(model, player), {}))

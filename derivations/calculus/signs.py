@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from closedform.derivations.calculus.cases import Condition, Expr, Facts
+from closedform.derivations.calculus.cases import Condition, Expr, Facts, QuadraticRoot
 from closedform.derivations.calculus.oracle import implied
 from closedform.derivations.calculus.tidy import factored, short, size
 
@@ -34,3 +34,27 @@ def essential(conditions: Facts, facts: Facts) -> Facts:
         if implied(facts, condition) or (others and implied((*facts, *others), condition)):
             kept.remove(condition)
     return tuple(kept)
+
+
+def strictly(conditions: Facts) -> Facts:
+    """The inside of a region. What holds only on its border belongs to a neighbour."""
+    return tuple(Condition(item.expr, ">") if item.relation == ">=" and item.expr != 0 else item for item in conditions)
+
+
+def without_root(condition: Condition, facts: Facts) -> Condition:
+    """A root lies above a level just when its quadratic has the right sign there, if both are on one branch."""
+    roots = condition.expr.atoms(QuadraticRoot)
+    if len(roots) != 1 or condition.relation == "==":
+        return condition
+    root, mark = roots.pop(), sp.Dummy()
+    marked = condition.expr.xreplace({root: mark})
+    slope = factored(marked.diff(mark))
+    if slope.has(mark) or not (direction := sign_of(slope, facts)):
+        return condition
+    a, b, c, sign = root.args
+    level = -marked.xreplace({mark: sp.S.Zero}) / slope
+    plain = Condition(factored(-direction * sign * (a * level**2 + b * level + c)), condition.relation)
+    is_equal = implied(facts, Condition(sign * (2 * a * level + b))) or (
+        implied((*facts, condition), plain) and implied((*facts, plain, Condition(root**2)), condition)
+    )
+    return plain if is_equal else condition

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from closedform.derivations.calculus.cases import UNDEFINED, Case, Condition, Expr, Facts
-from closedform.derivations.calculus.oracle import possible
+from closedform.derivations.calculus.oracle import implied, possible
 from closedform.derivations.calculus.tails import Accumulation
+from closedform.derivations.calculus.tidy import is_zero
 
 
 def first_case(expr: Expr, wanted: Callable[[Case], bool] = lambda _: True) -> Case | None:
@@ -81,3 +82,25 @@ def cells(exprs: Expr, facts: Facts, wanted: Callable[[Case], bool], walls: Fact
             return
         exprs = take(exprs, case, sides[0][0])
     yield Cell(walls, tuple(exprs))
+
+
+def merged(parts: list[Cell], facts: Facts) -> list[Cell]:
+    """Join the cells that have equal formulas, where their union is again a cell."""
+    done: list[Cell] = []
+    for part in parts:
+        for other in reversed(done):
+            equal = all(is_zero(one - two) for one, two in zip(part.exprs, other.exprs, strict=True))
+            if equal and (walls := _union(part.walls, other.walls, facts)) is not None:
+                done.remove(other)
+                part = Cell(walls, other.exprs)
+        done.append(part)
+    return done
+
+
+def _union(first: Facts, second: Facts, facts: Facts) -> Facts | None:
+    shared = [
+        wall for own, other in ((second, first), (first, second)) for wall in own if implied((*facts, *other), wall)
+    ]
+    outside = [[Condition(-wall.expr, ">") for wall in walls if wall not in shared] for walls in (first, second)]
+    gaps = (possible((*facts, *shared), one, two) for one in outside[0] for two in outside[1])
+    return None if any(gaps) else tuple(dict.fromkeys(shared))

@@ -138,3 +138,8 @@ class PoissonSum(Accumulation):
 def written_out(expr: Expr) -> Expr:
     """`expr` with each tail and quantile replaced by its formula."""
     return rewrite(expr, (Tail, TailInverse), lambda node: node.explicit())
+
+
+def with_seams(expr: Expr) -> Expr:
+    """Write out the tails of densities that come in segments."""
+    return rewrite(expr, Tail, lambda tail: tail.explicit() if tail.args[2].segments(sp.Dummy()) else tail)

@@ -1,101 +1,126 @@
 """Shorten expressions by bounded, repeatable steps."""
 
+from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import sympy as sp
 
-from closedform.derivations.calculus.cases import Case, Condition, Expr, in_order
+from closedform.derivations.calculus.cases import Case, Condition, Expr, QuadraticRoot, in_order, rewrite
+from closedform.derivations.calculus.ratios import Ratio, TooLarge, mask
 
-_MOST_TERMS = 600
+_MOST_GROUPED = 150
 
 
+@cache
 def size(expr: Expr) -> int:
     """Roughly the length in print: the leaves, and a little for each pair of brackets."""
     if not expr.args:
         return 0 if expr == -1 else 3
+    if isinstance(expr, QuadraticRoot):
+        return 20 + sum(map(size, expr.atoms(QuadraticRoot) - {expr}))
     return sum(size(arg) + (arg.is_Add and not expr.is_Add) for arg in expr.args)
 
 
-def expanded_terms(expr: Expr) -> int:
-    """A bound on the number of terms over a common denominator: the cost of expanding or factoring."""
-    return max(_terms(expr))
+def is_zero(expr: Expr) -> bool:
+    try:
+        return bool(Ratio.of(expr).top == 0)
+    except (TooLarge, ZeroDivisionError):
+        return False
 
 
-def _terms(expr: Expr) -> tuple[int, int]:
-    if expr.is_Pow and expr.exp.is_Integer:
-        top, bottom = (sp.binomial(count + abs(expr.exp) - 1, abs(expr.exp)) for count in _terms(expr.base))
-        return (int(top), int(bottom)) if expr.exp > 0 else (int(bottom), int(top))
-    if not (expr.is_Add or expr.is_Mul):
-        return 1, 1
-    top, bottom = (0 if expr.is_Add else 1), 1
-    for part_top, part_bottom in map(_terms, expr.args):
-        if expr.is_Add:
-            top, bottom = top * part_bottom + part_top * bottom, bottom * part_bottom
-        else:
-            top, bottom = top * part_top, bottom * part_bottom
-    return min(top, 10**9), min(bottom, 10**9)
-
-
-def mask(expr: Expr) -> tuple[Expr, dict[Expr, Expr]]:
-    """`expr` as a rational function of symbols, with the way back. Polynomial tools then leave functions alone."""
-    marks: dict[Expr, Expr] = {}
-
-    def visit(node: Expr) -> Expr:
-        if node.is_Symbol or node.is_Rational:
-            return node
-        if node.is_Add or node.is_Mul or isinstance(node, sp.Tuple):
-            return node.func(*map(visit, node.args))
-        if node.is_Pow and node.exp.is_Integer and abs(node.exp) <= 24:
-            return visit(node.base) ** node.exp
-        whole = sp.floor(node.exp.as_coeff_Add()[0]) if node.is_Pow and not node.exp.is_Integer else 0
-        if 0 < abs(whole) <= 24:
-            return visit(node.base) ** whole * visit(node.base ** (node.exp - whole))
-        return marks.setdefault(node, sp.Symbol(f"#{len(marks)}"))
-
-    return visit(expr), {mark: node for node, mark in marks.items()}
-
-
-def factored(expr: Expr, most_terms: int = _MOST_TERMS) -> Expr:
+@cache
+def factored(expr: Expr) -> Expr:
     """`expr` factored, unless that would cost too much."""
-    if expanded_terms(expr) > most_terms:
+    try:
+        ratio = Ratio.of(expr).in_differences()
+    except TooLarge:
         return expr
-    masked, back = mask(expr)
-    return sp.factor(masked).xreplace(back)
+    except ZeroDivisionError:
+        return sp.nan
+    number, factors = ratio.factors()
+    return sp.Mul(number, *(ratio.expr(factor) ** int(power) for factor, power in factors))
 
 
+@cache
 def short(expr: Expr) -> Expr:
     """The shortest of a few equal forms. A tie keeps the form given, which is usually the most accurate."""
-    if not expr.args or expanded_terms(expr) > _MOST_TERMS:
+    if not expr.args:
         return expr
-    masked, back = mask(expr)
-    product = sp.factor(masked)
-    forms = [masked, product, _each_factor_grouped(product), _grouped(sp.expand(masked))]
-    return min((form.xreplace(back) for form in forms), key=size)
+    expr = rewrite(expr, QuadraticRoot, lambda root: QuadraticRoot(*map(short, root.args)))
+    try:
+        ratio = Ratio.of(expr).in_differences()
+    except TooLarge:
+        return expr
+    except ZeroDivisionError:
+        return sp.nan
+    forms = [form for form in (ratio, *_linear_in_root(expr)) if len(form.top) + len(form.bottom) <= _MOST_GROUPED]
+    return min([expr, *(_Grouping().best(form) for form in forms)], key=size)
 
 
-def _each_factor_grouped(product: Expr) -> Expr:
-    parts = (part.as_base_exp() for part in sp.Mul.make_args(product))
-    return _product(*(_grouped(base) ** exponent for base, exponent in parts))
+def _linear_in_root(expr: Expr) -> list[Ratio]:
+    """Use the quadratic of the outermost root to clear its square, and the root itself from the denominator."""
+    roots = in_order(hidden for hidden in mask(expr)[1].values() if isinstance(hidden, QuadraticRoot))
+    if not roots:
+        return []
+    root = max(roots, key=size)
+    a, b, c, _ = root.args
+
+    def remainder(polynomial: Any) -> tuple[Expr, Expr]:
+        constant = slope = sp.S.Zero
+        for coefficient in reversed(ratio.coefficients(polynomial, ratio.meanings.index(root))):
+            constant, slope = ratio.expr(coefficient) - slope * c / a, constant - slope * b / a
+        return constant, slope
+
+    try:
+        ratio = Ratio.of(expr)
+        if root not in ratio.meanings:
+            return []
+        (p, q), (r, s) = remainder(ratio.top), remainder(ratio.bottom)
+        norm = r**2 - r * s * b / a + s**2 * c / a
+        separately = Ratio.of((p + q * root) / (r + s * root))
+        together = Ratio.of((p * r - p * s * b / a + q * s * c / a + (q * r - p * s) * root) / norm)
+        # A new denominator could vanish where the old form is sound.
+        old = {sign * ratio.expr(factor) for factor, _ in ratio.bottom.factor()[1] for sign in (1, -1)}
+        sound = [
+            form
+            for form in (separately, together)
+            if all(
+                part in old or part.has(root) for part in (form.expr(factor) for factor, _ in form.bottom.factor()[1])
+            )
+        ]
+        return [form.in_differences() for form in sound]
+    except (TooLarge, ZeroDivisionError):
+        return []
 
 
-def _product(*factors: Expr) -> Expr:
-    """A product that does not spread a number over a sum."""
-    number, rest = sp.Mul(*(f for f in factors if f.is_Number)), sp.Mul(*(f for f in factors if not f.is_Number))
-    return sp.Mul(number, rest, evaluate=False) if rest.is_Add and abs(number) != 1 else number * rest
+class _Grouping:
+    """Factor, or split a sum by one symbol and go on with both parts, whichever is shorter."""
 
+    def __init__(self) -> None:
+        self._known: dict[tuple[str, str], Expr] = {}
 
-def _grouped(total: Expr) -> Expr:
-    """Pull the commonest symbol out of a sum, again and again."""
-    if not total.is_Add or len(total.args) > 60:
-        return total
-    counts = {symbol: sum(term.has(symbol) for term in total.args) for symbol in in_order(total.free_symbols)}
-    best, few = total, 3 < len(total.args) <= 5
-    for symbol in sorted(counts, key=lambda name: -counts[name])[: 4 if few else 2 if len(total.args) <= 12 else 1]:
-        if 2 - few <= counts[symbol] < len(total.args):
-            rest, holding = total.as_independent(symbol, as_Add=True)
-            parts = (min(part, _each_factor_grouped(sp.factor(part)), key=size) for part in (rest, holding))
-            best = min(best, sp.Add(*parts), key=size)
-    return best
+    def best(self, ratio: Ratio) -> Expr:
+        key = str(ratio.top), str(ratio.bottom)
+        if key not in self._known:
+            self._known[key] = min(self._forms(ratio), key=size)
+        return self._known[key]
+
+    def _forms(self, ratio: Ratio) -> Iterator[Expr]:
+        top, bottom = ratio.top, ratio.bottom
+        number, factors = ratio.factors()
+        if len(factors) == 1 and factors[0][1] == 1:
+            yield ratio.expr(top) / ratio.expr(bottom)
+        else:
+            parts = (self.best(Ratio(factor, bottom**0, ratio.meanings)) ** int(power) for factor, power in factors)
+            yield sp.Mul(number, *parts)
+        if len(top) < 2 or (len(top) > 12 and len(factors) > 1):
+            return
+        counts = [sum(1 for powers in top.monoms() if powers[index]) for index in range(len(ratio.meanings))]
+        partial = sorted((i for i, count in enumerate(counts) if 0 < count < len(top)), key=lambda i: -counts[i])
+        for index in partial[: 4 if len(top) <= 5 else 2 if len(top) <= 12 else 1]:
+            rest = top.subs({index: 0})
+            yield self.best(ratio.over(rest, bottom)) + self.best(ratio.over(top - rest, bottom))
 
 
 def linear_terms(expr: Expr, matters: Any) -> dict[Expr, Expr]:

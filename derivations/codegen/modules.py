@@ -13,7 +13,7 @@ from closedform.derivations.codegen.names import HELPERS, Names
 from closedform.derivations.codegen.newton import newton_function, suits_newton
 from closedform.derivations.codegen.printers import ARRAYS, PRECISE, SCALAR, Dialect
 from closedform.derivations.codegen.writer import Writer, indented
-from closedform.runtime.store import ProblemRecord, RegimeRecord, Store
+from closedform.runtime.store import ProblemRecord, RegimeRecord, StageRecord, Store
 
 _LAYOUT = (
     "`given` holds the parameters, then all decisions, in the store's order. Results are written into the arguments."
@@ -70,8 +70,11 @@ class _Generator:
             functions += [_derivatives(problem, pieces, writer), _concave(problem, writer)]
             if problem.closed_forms:
                 functions.append(_closed_form(problem, writer))
+            if problem.anticipates:
+                functions.append(self._response(problem, writer))
             if solver and suits_newton(pieces):
                 functions.append(newton_function(problem.key, pieces[0], writer(pieces[0].variables)))
+        functions += [self._equilibrium(stage, writer) for stage in self.store.stages if stage.closed_forms]
         body = "\n\n\n".join("\n".join(lines) for lines in functions) + "\n"
         used = {node.id for node in ast.walk(ast.parse(body)) if isinstance(node, ast.Name)}
         imports = ["from typing import Any", "", "from closedform.runtime.special import Vector"]
@@ -87,6 +90,33 @@ class _Generator:
         writer.assign({f"out[{index}]": from_text(text) for index, text in enumerate(self.store.values.values())})
         summary = f'"""In order: {", ".join(map(self.names.of, self.store.values)) or "nothing"}."""'
         return ["def values(given: Vector, out: Vector) -> None:", *indented([summary, *writer.lines])]
+
+    def _decisions(self, formulas: dict[str, str]) -> dict[str, Expr]:
+        """Targets in `out`, which is laid out like `given`."""
+        places = {name: self.inputs.get(sp.Symbol(name), "") for name in formulas}
+        return {place.replace("given", "out"): from_text(formulas[name]) for name, place in places.items() if place}
+
+    def _response(self, problem: ProblemRecord, new_writer: Callable[..., Writer]) -> list[str]:
+        bodies = {}
+        for index, piece in enumerate(problem.pieces):
+            writer = new_writer()
+            writer.assign(self._decisions(piece.response))
+            bodies[index] = [*writer.lines, "return True"]
+        summary = '"""What the later players do on one piece, into their places in `out`."""'
+        signature = f"def response_{problem.key}(piece: int, given: Vector, out: Vector) -> bool:"
+        return [signature, *indented([summary, *_dispatch("piece", bodies, "False")])]
+
+    def _equilibrium(self, stage: StageRecord, new_writer: Callable[..., Writer]) -> list[str]:
+        bodies = {}
+        for index, regime in enumerate(stage.closed_forms):
+            writer = new_writer()
+            test = writer.assign(self._decisions(regime.solution or {}), conditions(regime.where))
+            bodies[index] = [*writer.lines, f"return {test}"]
+        summary = (
+            '"""One joint regime\'s decisions, into their places in `out`, and whether the regime is valid here."""'
+        )
+        signature = f"def equilibrium_{stage.problems[0]}(regime: int, given: Vector, out: Vector) -> Any:"
+        return [signature, *indented([summary, *_dispatch("regime", bodies, "False")])]
 
 
 def _derivatives(problem: ProblemRecord, pieces: list[PieceFormulas], new_writer: Callable[..., Writer]) -> list[str]:
@@ -135,7 +165,7 @@ def _closed_form(problem: ProblemRecord, new_writer: Callable[..., Writer]) -> l
         places = {name: f"point[{i}]" for i, name in enumerate(problem.variables)}
         places |= {row.multiplier: f"prices[{j}]" for j, row in enumerate(problem.pieces[piece].rows)}
         writer = new_writer()
-        targets = {places[name]: from_text(text) for name, text in (regime.solution or {}).items()}
+        targets = {places[name]: from_text(text) for name, text in (regime.solution or {}).items() if name in places}
         test = writer.assign(targets, conditions(regime.where))
         return [*writer.lines, f"return {test}"]
 

@@ -14,7 +14,7 @@ HELPERS = (
 _ARGUMENTS = ("given", "point", "prices", "gradient", "hessian", "slack", "jacobian", "piece", "regime", "free", "out")
 # Generated locals begin with an underscore, and these with a word. Neither is left to a user's name.
 _RESERVED = {*HELPERS, *_ARGUMENTS, *keyword.kwlist, *dir(builtins), "Any", "Vector", "l", "I", "O"}
-_FUNCTION_PREFIXES = ("concave_", "derivatives_", "closed_form_", "newton_")
+_FUNCTION_PREFIXES = ("concave_", "derivatives_", "closed_form_", "newton_", "response_", "equilibrium_")
 
 
 def _ascii(letter: str) -> str:

@@ -5,15 +5,23 @@ from itertools import count
 
 import sympy as sp
 
-from closedform.derivations.calculus.cases import Condition, Expr, Facts, QuadraticRoot, in_order, rewrite
+from closedform.derivations.calculus.cases import Condition, Expr, Facts, QuadraticRoot, Seam, in_order, rewrite
 from closedform.derivations.calculus.tails import Accumulation, written_out
+from closedform.derivations.calculus.tidy import short
 from closedform.derivations.codegen.names import Names
 from closedform.derivations.codegen.printers import Dialect
 
 
+def _without_cancellation(root: QuadraticRoot) -> Expr:
+    """Of the two equal formulas for a root, the one that adds terms of like sign."""
+    a, b, c, sign = root.args
+    radical = sign * sp.sqrt(short(b**2 - 4 * a * c))
+    return Seam(-sign * b, (radical - b) / (2 * a), -2 * c / (b + radical))
+
+
 def computable(expr: Expr) -> Expr:
     """`expr` in terms of arithmetic, cases and the special functions alone."""
-    return rewrite(written_out(expr), QuadraticRoot, lambda root: root.explicit())
+    return rewrite(written_out(expr), QuadraticRoot, _without_cancellation)
 
 
 def indented(lines: Sequence[str]) -> list[str]:

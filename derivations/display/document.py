@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.printing.latex import LatexPrinter, greek_letters_set
 
-from closedform.derivations.calculus.cases import Case, Condition, Expr
+from closedform.derivations.calculus.cases import Case, Condition, Expr, QuadraticRoot
 from closedform.derivations.calculus.notation import PositiveFirst, Printer, condition_text, oriented
 from closedform.derivations.calculus.tails import PoissonSum, Quadrature
 from closedform.runtime.errors import excerpt
@@ -31,6 +31,7 @@ class Formula:
 
     parts: tuple[Expr | str, ...]
     lead: str = ""
+    tail: str = ""
 
 
 Block = Heading | Sentence | Formula
@@ -59,6 +60,8 @@ class _TextPrinter(Printer):
         return f"d({self._print(expr.args[0])})/d({self._print(expr.args[1])})"
 
     def _print_Function(self, expr: Expr) -> str:
+        if isinstance(expr, QuadraticRoot):
+            return f"sqrt({self._print(-expr.args[2])})"
         if isinstance(expr, Case):
             return f"if({condition_text(Condition(expr.switch), printer=self)}, {self.stringify(expr.args[1:], ', ')})"
         return super()._print_Function(expr)
@@ -76,7 +79,7 @@ def as_text(blocks: list[Block], width: int = 110) -> str:
             line = excerpt(block.text, 2000)
         else:
             parts = (part if isinstance(part, str) else printer.doprint(part) for part in block.parts)
-            line = " ".join(filter(None, [block.lead, *parts])).replace(" , ", ", ")
+            line = " ".join(filter(None, [block.lead, *parts, block.tail])).replace(" , ", ", ")
         hanging = indent + ("" if isinstance(block, Sentence) else "    ")
         lines += textwrap.wrap(
             line,
@@ -121,6 +124,8 @@ def escaped(text: str) -> str:
 
 class _MathPrinter(PositiveFirst, LatexPrinter):
     def _print_Symbol(self, symbol: Expr, style: str = "plain") -> str:
+        if symbol.name.endswith("'"):
+            return f"{{{self._print_Symbol(sp.Symbol(symbol.name[:-1]))}}}'"
         stem, subscript = re.fullmatch(r"(.[^\d_]*)_?(.*)", symbol.name).groups()  # type: ignore[union-attr]
         if stem in greek_letters_set or (len(stem) == 1 and stem.isascii() and stem.isalpha()):
             head = sp.latex(sp.Symbol(stem))
@@ -141,6 +146,8 @@ class _MathPrinter(PositiveFirst, LatexPrinter):
         if isinstance(expr, Named):
             letter = "F^{-1}" if expr.args[0].name == "Q" else expr.args[0].name
             return rf"{letter}_{{{args[1]}}}\!\left({args[2]}\right)"
+        if isinstance(expr, QuadraticRoot):
+            return rf"\sqrt{{{self._print(-expr.args[2])}}}"
         if isinstance(expr, Slope):
             return rf"\frac{{d\,{args[0]}}}{{d\,{args[1]}}}"
         if isinstance(expr, Case):
@@ -179,5 +186,5 @@ def as_latex(blocks: list[Block]) -> str:
             parts = (
                 _RELATIONS.get(part, part) if isinstance(part, str) else printer.doprint(part) for part in block.parts
             )
-            lines.append(rf"{escaped(block.lead)} $\displaystyle {' '.join(parts)}$".strip())
+            lines.append(rf"{escaped(block.lead)} $\displaystyle {' '.join(parts)}$ {escaped(block.tail)}".strip())
     return _PREAMBLE + "\n\n".join(lines) + "\n\\end{document}\n"

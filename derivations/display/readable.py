@@ -2,12 +2,15 @@
 
 import sympy as sp
 
-from closedform.derivations.calculus.cases import Expr, Facts, QuadraticRoot, in_order, rewrite
-from closedform.derivations.calculus.signs import sign_of
+from closedform.derivations.calculus.cases import Condition, Expr, Facts, in_order, rewrite
+from closedform.derivations.calculus.notation import to_text
+from closedform.derivations.calculus.signs import sign_of, simplified
 from closedform.derivations.calculus.symbolic import SymbolicModel
 from closedform.derivations.calculus.tails import Accumulation, Tail, TailInverse
-from closedform.derivations.calculus.tidy import factored, short, size
+from closedform.derivations.calculus.tidy import short, size
 from closedform.derivations.display.document import Block, Formula, Heading, Named, Sentence
+from closedform.derivations.display.radicals import with_radicals
+from closedform.derivations.display.shorthand import Shorthand
 
 _LONG = 24  # an argument of this size gets a name
 _MEANINGS = {
@@ -16,38 +19,6 @@ _MEANINGS = {
     "L": "L_{0}(z) is E[pos({0} - z)]",
     "Q": "F_{0}^-1(u) is the least z with P[{0} <= z] >= u",
 }
-
-
-def _with_squares_outside(root: Expr, facts: Facts) -> Expr:
-    if root.exp != sp.S.Half:
-        return root
-    outside = inside = sp.S.One
-    for base, exponent in (factor.as_base_exp() for factor in sp.Mul.make_args(factored(root.base, 3000))):
-        pairs = int(exponent / 2) if exponent.is_Integer and not base.is_number else 0
-        sign = sign_of(base, facts, ">=") if pairs else 0
-        outside, inside = (
-            outside * (sign * base) ** pairs if sign else outside,
-            inside * base ** (exponent - 2 * pairs * abs(sign)),
-        )
-    number, rest = inside.as_coeff_Mul()
-    whole, radical = sp.sqrt(abs(number)).as_coeff_Mul()
-    # Unevaluated, or SymPy would split sqrt(2*x) into two roots.
-    body = short(sp.sign(number) * radical**2 * rest)
-    return outside * whole * (sp.Pow(body, sp.S.Half, evaluate=False) if not body.is_number else sp.sqrt(body))
-
-
-def with_radicals(expr: Expr, facts: Facts) -> Expr:
-    """Roots of quadratics in their textbook form."""
-    if not expr.has(QuadraticRoot):
-        return expr
-
-    def textbook(root: QuadraticRoot) -> Expr:
-        a, b, c, sign = root.args
-        return short(
-            (sign * _with_squares_outside(sp.Pow(b**2 - 4 * a * c, sp.S.Half, evaluate=False), facts) - b) / (2 * a)
-        )
-
-    return short(rewrite(expr, QuadraticRoot, textbook))
 
 
 def with_positive_factors(expr: Expr, facts: Facts) -> Expr:
@@ -67,9 +38,13 @@ def with_positive_factors(expr: Expr, facts: Facts) -> Expr:
     return shared * sp.Add(*(term / shared for term in expr.args)) if expr.is_Add else expr
 
 
+def _length(expr: Expr) -> int:
+    return len(to_text(expr))
+
+
 class Readable:
-    def __init__(self, model: SymbolicModel, defines: dict[str, Expr]) -> None:
-        self.model, self.facts = model, model.known_to(None)
+    def __init__(self, model: SymbolicModel, defines: dict[str, Expr], shorthand: Shorthand) -> None:
+        self.model, self.shorthand, self.facts = model, shorthand, (*model.known_to(None), *shorthand.facts)
         plain = {name: expr for name, expr in defines.items() if expr.args and not expr.is_number}
         self.defines = sorted(plain.items(), key=lambda item: -size(item[1]))
         self.arguments: dict[Expr, Expr] = {}
@@ -79,6 +54,18 @@ class Readable:
         expr = with_positive_factors(with_radicals(expr, self.facts), self.facts)
         expr = rewrite(expr, (Tail, TailInverse), self._named)
         return self._with_defines(expr) if with_defines else expr
+
+    def brief(self, expr: Expr) -> Expr:
+        """For a closed form: in the model's shorthand, unless that is longer."""
+        return min(self(expr), self(self.shorthand.applied(expr)), key=_length)
+
+    def condition(self, condition: Condition) -> Condition:
+        """A condition of validity, without its factors of known sign."""
+        forms = [condition.expr, self.shorthand.applied(condition.expr)]
+        plain = (
+            simplified(Condition(with_radicals(form, self.facts), condition.relation), self.facts) for form in forms
+        )
+        return min(plain, key=lambda item: _length(item.expr))
 
     def _with_defines(self, expr: Expr) -> Expr:
         for name, formula in self.defines:

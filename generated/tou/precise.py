@@ -43,34 +43,35 @@ def values(given: Vector, out: Vector) -> None:
     _t0 = p2*r1
     _t1 = bT1*p1
     _t2 = _t0 - _t1 + a1
-    _t3 = bT2*p2
-    _t4 = -_t3 + a2 + p1*r2
-    _t5 = bF1*p0
-    _t6 = -_t5 + a1
-    _t7 = bF2*p0
-    _t8 = -_t7 + a2
-    _t9 = alpha - 1
-    _t10 = -_t9
-    _t11 = _t10*_t6 + _t2*alpha
-    _t12 = _t10*_t8 + _t4*alpha
-    _t13 = -beta1 + beta2
-    _t14 = power(sigma2, -1)
-    _t15 = _t12 - k1*tau
-    _t16 = -_t14*_t15
-    _t17 = _t14*(-_t15 + k2*tau)
-    _t18 = power(sigma1, -1)
-    _t19 = 1 - tau
-    _t20 = _t11 - _t19*k1
-    _t21 = -_t18*_t20
-    _t22 = _t18*(_t19*k2 - _t20)
+    _t3 = p1*r2
+    _t4 = bT2*p2
+    _t5 = _t3 - _t4 + a2
+    _t6 = bF1*p0
+    _t7 = -_t6 + a1
+    _t8 = bF2*p0
+    _t9 = -_t8 + a2
+    _t10 = alpha - 1
+    _t11 = -_t10
+    _t12 = _t11*_t7 + _t2*alpha
+    _t13 = _t11*_t9 + _t5*alpha
+    _t14 = -beta1 + beta2
+    _t15 = power(sigma2, -1)
+    _t16 = _t13 - k1*tau
+    _t17 = -_t15*_t16
+    _t18 = _t15*(-_t16 + k2*tau)
+    _t19 = power(sigma1, -1)
+    _t20 = 1 - tau
+    _t21 = _t12 - _t20*k1
+    _t22 = -_t19*_t21
+    _t23 = _t19*(_t20*k2 - _t21)
     out[0] = k1 + k2
     out[1] = _t2
-    out[2] = _t4
-    out[3] = _t6
-    out[4] = _t8
-    out[5] = _t11
-    out[6] = _t12
-    out[7] = _t10*p0*(_t6 + _t8) - _t13*sigma1*(-_t21*normal_tail(_t21) + normal_density(_t21)) - _t13*sigma2*(-_t16*normal_tail(_t16) + normal_density(_t16)) + alpha*(_t2*p1 + _t4*p2) - beta1*(_t5*_t9 + a1 - alpha*(-_t0 + _t1)) - beta1*(_t7*_t9 + a2 + alpha*(-_t3 + p1*r2)) - c1*k1 - c2*k2 - sigma1*(-beta2 + v1)*(-_t22*normal_tail(_t22) + normal_density(_t22)) - sigma2*(-beta2 + v2)*(-_t17*normal_tail(_t17) + normal_density(_t17))
+    out[2] = _t5
+    out[3] = _t7
+    out[4] = _t9
+    out[5] = _t12
+    out[6] = _t13
+    out[7] = _t11*p0*(_t7 + _t9) - _t14*sigma1*(-_t22*normal_tail(_t22) + normal_density(_t22)) - _t14*sigma2*(-_t17*normal_tail(_t17) + normal_density(_t17)) + alpha*(_t2*p1 + _t5*p2) - beta1*(_t10*_t6 + a1 - alpha*(-_t0 + _t1)) - beta1*(_t10*_t8 + a2 - alpha*(-_t3 + _t4)) - c1*k1 - c2*k2 - sigma1*(-beta2 + v1)*(-_t23*normal_tail(_t23) + normal_density(_t23)) - sigma2*(-beta2 + v2)*(-_t18*normal_tail(_t18) + normal_density(_t18))
 
 
 def derivatives_profit(piece: int, given: Vector, point: Vector, prices: Vector, gradient: Vector, hessian: Vector, slack: Vector, jacobian: Vector) -> Any:
@@ -105,105 +106,111 @@ def derivatives_profit(piece: int, given: Vector, point: Vector, prices: Vector,
         _t0 = beta1 - beta2
         _t1 = -_t0
         _t2 = power(sigma2, -1)
-        _t3 = bT2*p2
-        _t4 = -_t3 + a2 + p1*r2
-        _t5 = alpha - 1
-        _t6 = -_t5
-        _t7 = bF2*p0
-        _t8 = -_t7 + a2
-        _t9 = _t4*alpha + _t6*_t8 - k1*tau
-        _t10 = -_t2*_t9
-        _t11 = normal_tail(_t10)
-        _t12 = _t1*_t11
-        _t13 = -beta2 + v2
-        _t14 = _t2*(-_t9 + k2*tau)
-        _t15 = normal_tail(_t14)
-        _t16 = _t13*_t15
-        _t17 = tau - 1
-        _t18 = power(sigma1, -1)
-        _t19 = -_t17
-        _t20 = p2*r1
-        _t21 = bT1*p1
-        _t22 = _t20 - _t21 + a1
-        _t23 = bF1*p0
-        _t24 = -_t23 + a1
-        _t25 = -_t19*k1 + _t22*alpha + _t24*_t6
-        _t26 = -_t18*_t25
-        _t27 = normal_tail(_t26)
-        _t28 = _t0*_t27
-        _t29 = -beta2 + v1
-        _t30 = _t18*(_t19*k2 - _t25)
-        _t31 = normal_tail(_t30)
-        _t32 = _t29*_t31
-        _t33 = _t17*_t32
-        _t34 = -beta1 + 2*p0
-        _t35 = _t5*bF2
-        _t36 = _t0*_t35
-        _t37 = _t5*bF1
-        _t38 = r1 + r2
-        _t39 = alpha*r2
-        _t40 = alpha*bT2
-        _t41 = alpha*r1
-        _t42 = _t2*tau**2
-        _t43 = normal_density(_t10)
-        _t44 = _t1*_t43
-        _t45 = _t18*_t19
-        _t46 = normal_density(_t26)
-        _t47 = _t0*_t46
-        _t48 = normal_density(_t14)
-        _t49 = _t13*_t48
-        _t50 = normal_density(_t30)
-        _t51 = -_t17*_t18*_t19*_t29*_t50 + _t42*_t49
-        _t52 = -_t51
-        _t53 = _t2*tau
-        _t54 = _t37*_t45
-        _t55 = _t49*_t53
-        _t56 = _t29*_t50
-        _t57 = _t5*_t6
-        _t58 = _t57*bF2**2
-        _t59 = _t2*_t49
-        _t60 = _t57*bF1**2
-        _t61 = _t18*_t56
-        _t62 = _t1*_t46
-        _t63 = alpha*bT1
-        _t64 = _t45*_t63
-        _t65 = -_t13*_t2*_t48*alpha*r2*tau + _t56*_t64
-        _t66 = _t6*bF1
-        _t67 = _t63*_t66
-        _t68 = _t18*_t62
-        _t69 = 2*alpha
-        _t70 = alpha**2
-        _t71 = _t2*_t70
-        _t72 = _t71*r2**2
-        _t73 = _t18*_t70
-        _t74 = _t73*bT1**2
-        _t75 = -_t18*_t19*_t29*_t50*alpha*r1 + _t40*_t55
-        _t76 = _t40*_t6*bF2
-        _t77 = _t41*_t66
-        _t78 = _t71*bT2*r2
-        _t79 = _t73*bT1*r1
-        _t80 = _t71*bT2**2
-        _t81 = _t73*r1**2
-        gradient[0] = _t12*tau + _t16*tau + _t17*_t28 - _t33 - c1
-        gradient[1] = _t13*_t15*tau - _t33 - c2
-        gradient[2] = _t11*_t36 - _t16*_t35 + _t28*_t37 - _t32*_t37 + _t5*(_t34*bF1 + _t34*bF2 - a1 - a2)
-        gradient[3] = _t1*_t27*alpha*bT1 - _t12*_t39 - _t16*_t39 + _t29*_t31*alpha*bT1 - alpha*(-_t38*p2 - a1 + bT1*(-beta1 + 2*p1) + beta1*r2)
-        gradient[4] = -_t1*_t27*_t41 + _t12*_t40 + _t16*_t40 - _t32*_t41 + alpha*(_t38*p1 + a2 - bT2*(-beta1 + 2*p2) - beta1*r1)
-        hessian[0, 0] = -_t17*_t45*_t47 - _t42*_t44 - _t51
-        hessian[1, 0] = hessian[0, 1] = _t52
-        hessian[1, 1] = _t52
-        hessian[2, 0] = hessian[0, 2] = _t13*_t2*_t48*_t5*bF2*tau + _t18*_t19*_t29*_t5*_t50*bF1 - _t36*_t43*_t53 - _t47*_t54
-        hessian[2, 1] = hessian[1, 2] = _t35*_t55 + _t54*_t56
-        hessian[2, 2] = -_t0*_t2*_t43*_t58 - _t18*_t47*_t60 + _t5*(2*bF1 + 2*bF2) + _t58*_t59 + _t60*_t61
-        hessian[3, 0] = hessian[0, 3] = _t1*_t2*_t43*alpha*r2*tau - _t62*_t64 - _t65
-        hessian[3, 1] = hessian[1, 3] = -_t65
-        hessian[3, 2] = hessian[2, 3] = _t1*_t2*_t43*_t6*alpha*bF2*r2 + _t13*_t2*_t48*_t6*alpha*bF2*r2 - _t61*_t67 - _t67*_t68
-        hessian[3, 3] = -_t44*_t72 - _t49*_t72 - _t56*_t74 - _t62*_t74 - _t69*bT1
-        hessian[4, 0] = hessian[0, 4] = _t1*_t18*_t19*_t46*alpha*r1 - _t40*_t44*_t53 - _t75
-        hessian[4, 1] = hessian[1, 4] = -_t75
-        hessian[4, 2] = hessian[2, 4] = -_t2*_t44*_t76 - _t59*_t76 + _t61*_t77 + _t68*_t77
-        hessian[4, 3] = hessian[3, 4] = _t38*alpha + _t44*_t78 + _t49*_t78 + _t56*_t79 + _t62*_t79
-        hessian[4, 4] = -_t44*_t80 - _t49*_t80 - _t56*_t81 - _t62*_t81 - _t69*bT2
+        _t3 = p1*r2
+        _t4 = bT2*p2
+        _t5 = _t3 - _t4 + a2
+        _t6 = alpha - 1
+        _t7 = -_t6
+        _t8 = bF2*p0
+        _t9 = -_t8 + a2
+        _t10 = _t5*alpha + _t7*_t9 - k1*tau
+        _t11 = -_t10*_t2
+        _t12 = normal_tail(_t11)
+        _t13 = _t1*_t12
+        _t14 = tau - 1
+        _t15 = power(sigma1, -1)
+        _t16 = -_t14
+        _t17 = p2*r1
+        _t18 = bT1*p1
+        _t19 = _t17 - _t18 + a1
+        _t20 = bF1*p0
+        _t21 = -_t20 + a1
+        _t22 = -_t16*k1 + _t19*alpha + _t21*_t7
+        _t23 = -_t15*_t22
+        _t24 = normal_tail(_t23)
+        _t25 = _t0*_t24
+        _t26 = beta2 - v2
+        _t27 = -_t26
+        _t28 = _t2*(-_t10 + k2*tau)
+        _t29 = normal_tail(_t28)
+        _t30 = _t27*_t29
+        _t31 = beta2 - v1
+        _t32 = _t15*(_t16*k2 - _t22)
+        _t33 = normal_tail(_t32)
+        _t34 = _t31*_t33
+        _t35 = _t14*_t34 + _t30*tau
+        _t36 = beta1 - 2*p0
+        _t37 = _t6*bF2
+        _t38 = _t0*_t37
+        _t39 = _t26*_t37
+        _t40 = _t6*bF1
+        _t41 = r1 + r2
+        _t42 = alpha*r2
+        _t43 = alpha*bT1
+        _t44 = _t1*_t24
+        _t45 = -_t31
+        _t46 = _t33*_t45
+        _t47 = alpha*bT2
+        _t48 = alpha*r1
+        _t49 = _t2*tau**2
+        _t50 = normal_density(_t11)
+        _t51 = _t1*_t50
+        _t52 = _t14*_t16
+        _t53 = normal_density(_t23)
+        _t54 = _t15*_t53
+        _t55 = _t0*_t54
+        _t56 = normal_density(_t28)
+        _t57 = _t27*_t56
+        _t58 = normal_density(_t32)
+        _t59 = _t15*_t58
+        _t60 = _t31*_t59
+        _t61 = _t49*_t57 + _t52*_t60
+        _t62 = -_t61
+        _t63 = _t16*_t40
+        _t64 = _t2*tau
+        _t65 = _t39*_t56*_t64 + _t60*_t63
+        _t66 = _t6*_t7
+        _t67 = _t2*_t66*bF2**2
+        _t68 = _t66*bF1**2
+        _t69 = _t1*_t54
+        _t70 = _t16*_t43
+        _t71 = _t45*_t59
+        _t72 = -_t2*_t27*_t56*alpha*r2*tau + _t70*_t71
+        _t73 = _t7*bF1
+        _t74 = _t43*_t73
+        _t75 = 2*alpha
+        _t76 = alpha**2
+        _t77 = _t2*_t76
+        _t78 = _t77*r2**2
+        _t79 = _t76*bT1**2
+        _t80 = _t47*_t64
+        _t81 = -_t15*_t16*_t45*_t58*alpha*r1 + _t57*_t80
+        _t82 = _t2*_t47*_t7*bF2
+        _t83 = _t48*_t73
+        _t84 = _t77*bT2*r2
+        _t85 = _t76*bT1*r1
+        _t86 = _t77*bT2**2
+        _t87 = _t76*r1**2
+        gradient[0] = _t13*tau + _t14*_t25 + _t35 - c1
+        gradient[1] = _t35 - c2
+        gradient[2] = _t12*_t38 + _t25*_t40 + _t29*_t39 + _t34*_t40 - _t6*(_t36*bF1 + _t36*bF2 + a1 + a2)
+        gradient[3] = -_t13*_t42 - _t30*_t42 + _t43*_t44 + _t43*_t46 + alpha*(_t41*p2 + a1 + bT1*(beta1 - 2*p1) - beta1*r2)
+        gradient[4] = _t13*_t47 + _t30*_t47 - _t44*_t48 - _t46*_t48 + alpha*(_t41*p1 + a2 + bT2*(beta1 - 2*p2) - beta1*r1)
+        hessian[0, 0] = -_t49*_t51 - _t52*_t55 - _t61
+        hessian[1, 0] = hessian[0, 1] = _t62
+        hessian[1, 1] = _t62
+        hessian[2, 0] = hessian[0, 2] = -_t38*_t50*_t64 - _t55*_t63 - _t65
+        hessian[2, 1] = hessian[1, 2] = -_t65
+        hessian[2, 2] = -_t0*_t50*_t67 - _t26*_t56*_t67 - _t55*_t68 - _t6*(-2*bF1 - 2*bF2) - _t60*_t68
+        hessian[3, 0] = hessian[0, 3] = _t1*_t2*_t50*alpha*r2*tau - _t69*_t70 - _t72
+        hessian[3, 1] = hessian[1, 3] = -_t72
+        hessian[3, 2] = hessian[2, 3] = _t1*_t2*_t50*_t7*alpha*bF2*r2 + _t2*_t27*_t56*_t7*alpha*bF2*r2 - _t69*_t74 - _t71*_t74
+        hessian[3, 3] = -_t51*_t78 - _t57*_t78 - _t69*_t79 - _t71*_t79 - _t75*bT1
+        hessian[4, 0] = hessian[0, 4] = _t1*_t15*_t16*_t53*alpha*r1 - _t51*_t80 - _t81
+        hessian[4, 1] = hessian[1, 4] = -_t81
+        hessian[4, 2] = hessian[2, 4] = -_t51*_t82 - _t57*_t82 + _t69*_t83 + _t71*_t83
+        hessian[4, 3] = hessian[3, 4] = _t41*alpha + _t51*_t84 + _t57*_t84 + _t69*_t85 + _t71*_t85
+        hessian[4, 4] = -_t51*_t86 - _t57*_t86 - _t69*_t87 - _t71*_t87 - _t75*bT2
         slack[0] = k1
         slack[1] = k2
         slack[2] = p1
@@ -222,7 +229,7 @@ def derivatives_profit(piece: int, given: Vector, point: Vector, prices: Vector,
         jacobian[5, 2] = -1
         jacobian[6, 3] = -1
         jacobian[7, 4] = -1
-        return -_t1*sigma1*(-_t26*_t27 + _t46) - _t1*sigma2*(-_t10*_t11 + _t43) - _t13*sigma2*(-_t14*_t15 + _t48) - _t29*sigma1*(-_t30*_t31 + _t50) + _t6*p0*(_t24 + _t8) + alpha*(_t22*p1 + _t4*p2) - beta1*(_t23*_t5 + a1 - alpha*(-_t20 + _t21)) - beta1*(_t5*_t7 + a2 + alpha*(-_t3 + p1*r2)) - c1*k1 - c2*k2
+        return -_t1*sigma1*(-_t23*_t24 + _t53) - _t1*sigma2*(-_t11*_t12 + _t50) - _t27*sigma2*(-_t28*_t29 + _t56) - _t45*sigma1*(-_t32*_t33 + _t58) + _t7*p0*(_t21 + _t9) + alpha*(_t19*p1 + _t5*p2) - beta1*(_t20*_t6 + a1 - alpha*(-_t17 + _t18)) - beta1*(_t6*_t8 + a2 - alpha*(-_t3 + _t4)) - c1*k1 - c2*k2
     return nan
 
 

@@ -5,8 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
+from closedform.runtime.search.climb import climb
 from closedform.runtime.search.explore import MOST_RESULTS, explore
-from closedform.runtime.search.state import CLOSED, EQUAL, OPEN, Derivatives, State, Task, evaluate, new_state
+from closedform.runtime.search.state import (
+    CLOSED,
+    EMPTY,
+    EQUAL,
+    OPEN,
+    Derivatives,
+    State,
+    Task,
+    evaluate,
+    new_state,
+    row_size,
+)
+from closedform.runtime.search.steps import project
 from closedform.runtime.special import Vector
 from closedform.runtime.store import PieceRecord, RegimeRecord
 
@@ -40,6 +53,24 @@ class PieceView:
         state.point[:] = point
         state.prices[:] = 0.0 if prices is None else prices
         return float(evaluate(self.derivatives, self.task, state)), state
+
+    def holds(self, state: State, tolerance: float) -> Vector:
+        """Which rows hold."""
+        margins = tolerance * np.array([row_size(state, j) for j in range(len(state.slack))])
+        kinds, slack = self.task.kinds, state.slack
+        return np.where(kinds == OPEN, slack > 0, np.where(kinds == EQUAL, -abs(slack), slack) >= -margins)
+
+    def nearest_feasible(self, point: Vector) -> State | None:
+        state = new_state(self.task)
+        state.point[:] = point
+        return state if project(self.derivatives, self.task, state, 100) else None
+
+    def climb_from(self, point: Vector) -> list["Candidate"]:
+        state = self.nearest_feasible(point)
+        if state is None:
+            return []
+        outcome, payoff = climb(self.derivatives, self.task, state)
+        return [] if outcome == EMPTY else [Candidate(self, outcome, float(payoff), state.point, state.prices)]
 
     def explore(self) -> list["Candidate"]:
         n = len(self.free)

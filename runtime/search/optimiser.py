@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from types import ModuleType
 
 import numpy as np
@@ -33,6 +34,14 @@ class Optimum:
             if not any(tie.is_near(other) or _is_same_top(tie, other) for other in found):
                 found.append(tie)
         return found
+
+    @cached_property
+    def size(self) -> float:
+        """Of the terms in the payoff, against which a difference of payoffs is measured."""
+        attained = (candidate for candidate in self.candidates if candidate.outcome == ATTAINED)
+        contenders = sorted(attained, key=lambda candidate: -candidate.payoff)[:6]
+        with np.errstate(all="ignore"):
+            return max((abs(one.payoff) + _curvature(one.piece.at(one.point)[1]) for one in contenders), default=0.0)
 
     @cached_property
     def flat(self) -> Vector:
@@ -94,6 +103,31 @@ class Optimiser:
             while not is_certain and (best := _best(candidates)) and self.is_rounding_error(best):
                 candidates = [candidate for candidate in candidates if candidate is not best]
             return _decide(candidates, is_certain)
+
+    def improve(self, given: Vector, free: Vector) -> Optimum:
+        """The best of one climb on each piece, from the variables' values in `given`. Quick, but only local."""
+        with np.errstate(all="ignore"):
+            pieces = self.pieces(given, free)
+            candidates = self._closed_forms(pieces) if free.all() else []
+            settled = {candidate.piece.index for candidate in candidates if candidate.piece.concave}
+            for piece in (piece for piece in pieces if piece.index not in settled):
+                candidates += Staircase(piece).search() if piece.record.steps else piece.climb_from(given[self.places])
+            return _decide(candidates, False)
+
+    def evaluate(self, given: Vector) -> tuple[float, Vector, bool]:
+        """At the point in `given`: the payoff, the slack of each constraint, and whether the point is feasible."""
+        point = given[self.places]
+        with np.errstate(all="ignore"):
+            pieces = [piece.on_steps(piece.steps_at(point)) for piece in self.pieces(given, np.zeros(len(point), bool))]
+            states = [(piece, *piece.at(point)) for piece in pieces]
+            # Only if no piece holds the point exactly may rounding be forgiven.
+            for tolerance, (piece, payoff, state) in product((0.0, 1e-12), states):
+                is_wall = np.array([row.role == "wall" for row in piece.record.rows], dtype=bool)
+                is_rule = np.array([row.role == "constraint" for row in piece.record.rows], dtype=bool)
+                if piece.holds(state, tolerance)[is_wall].all():
+                    is_allowed = bool(np.isfinite(payoff) and piece.holds(state, 1e-13)[is_rule].all())
+                    return payoff, state.slack[is_rule], is_allowed
+        return np.nan, np.zeros(0), False
 
     def is_rounding_error(self, candidate: Candidate) -> bool:
         """Near a removable singularity, cancellation can fake a peak or a pole. High precision tells."""

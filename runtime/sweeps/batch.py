@@ -14,7 +14,7 @@ from closedform.runtime.regimes import regime_name
 from closedform.runtime.search.candidate import Candidate, row_kinds
 from closedform.runtime.search.explore import merit
 from closedform.runtime.search.optimiser import STATUSES, Optimiser, size_span
-from closedform.runtime.search.state import APPROACHED, ATTAINED, EMPTY, OPEN, STALLED, UNBOUNDED
+from closedform.runtime.search.state import APPROACHED, ATTAINED, EMPTY, EQUAL, OPEN, STALLED, UNBOUNDED
 from closedform.runtime.special import Vector
 from closedform.runtime.sweeps.search_rows import compiled_derivatives, compiled_search, search_rows
 
@@ -56,13 +56,16 @@ class Batch:
         self.solved = np.zeros(rows, dtype=bool)
         self.anchor: Anchor | None = None
 
-    def solve(self, anchor: Anchor | None = None) -> None:
-        """`anchor` is a solution near the first row, if one is known."""
+    def solve(self, anchor: Anchor | None, wanted: Vector) -> None:
+        """`anchor` is a solution near the first row, if one is known. Rows that are not `wanted` may be skipped."""
         self.anchor = anchor
         with np.errstate(all="ignore"):
             if self.free.all() and self.record.closed_forms:
                 self._closed_forms()
-            if self.optimiser.function("newton") and self.free.any():
+            self.solved |= ~wanted
+            if not self.free.any():
+                self._evaluate()
+            elif self.optimiser.function("newton"):
                 self._newton()
             self._search()
 
@@ -101,10 +104,22 @@ class Batch:
             valid = getattr(self.derived.arrays, f"closed_form_{self.record.key}")(number, self.givens, points, prices)
         return valid & np.isfinite(points.sum(axis=0) + prices.sum(axis=0)), points, prices
 
-    def _payoff(self, piece: int, points: Vector) -> Vector:
+    def _on_piece(self, piece: int, points: Vector) -> tuple[Vector, Vector]:
+        """The payoff and the slacks."""
         (n, rows), m = points.shape, len(self.prices)
-        unused = (np.zeros((*shape, rows)) for shape in ((m,), (n,), (n, n), (m,), (m, n)))
-        return getattr(self.derived.arrays, f"derivatives_{self.record.key}")(piece, self.givens, points, *unused)
+        tables = [np.zeros((*shape, rows)) for shape in ((m,), (n,), (n, n), (m,), (m, n))]
+        derivatives = getattr(self.derived.arrays, f"derivatives_{self.record.key}")
+        return derivatives(piece, self.givens, points, *tables), tables[3]
+
+    def _evaluate(self) -> None:
+        """With every variable held, a row is settled if it plainly lies in a piece."""
+        for index, piece in enumerate(self.record.pieces):
+            if not piece.steps and not self.derived.store.has_integrals:
+                payoff, slack = self._on_piece(index, self.points)
+                kinds, slack = row_kinds(piece)[:, None], slack[: len(piece.rows)]
+                holds = np.where(kinds == OPEN, slack > 0, np.where(kinds == EQUAL, slack == 0, slack >= 0))
+                inside = holds.all(axis=0) & np.isfinite(payoff) & ~self.solved
+                self.pieces[inside], self.solved[inside] = index, True
 
     def _closed_forms(self) -> None:
         """A row is settled when every piece is concave there and has a valid regime, and the best one is attained."""
@@ -116,7 +131,7 @@ class Batch:
         attained = np.zeros_like(self.solved)
         for number, (index, regime) in enumerate(self.record.closed_forms):
             valid, points, prices = self._closed_form(number)
-            payoff = self._payoff(index, points) if len(pieces) > 1 else 0.0
+            payoff = self._on_piece(index, points)[0] if len(pieces) > 1 else 0.0
             is_open = bool(np.any(row_kinds(pieces[index])[regime.binding] == OPEN))
             payoff = merit(APPROACHED if is_open else ATTAINED, payoff)
             covered[index] |= valid & np.isfinite(payoff)

@@ -2,25 +2,24 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import product
 from typing import Any, cast
 
 import numpy as np
 
 from closedform.runtime.derived import Derived
 from closedform.runtime.expressions.constants import to_number
+from closedform.runtime.games.game import Game
+from closedform.runtime.games.plays import STATUS_ORDER
 from closedform.runtime.inputs import check_columns, with_defaults
 from closedform.runtime.regimes import joint_name
 from closedform.runtime.results import Result, Status
-from closedform.runtime.search.optimiser import STATUSES
-from closedform.runtime.search.state import EMPTY
-from closedform.runtime.solving import STATUS_ORDER, solve_point, verified
+from closedform.runtime.solving import solve_point, verified
 from closedform.runtime.special import Vector
-from closedform.runtime.sweeps.batch import Anchor, Batch, Thresholds
+from closedform.runtime.sweeps.batch import Anchor, Thresholds
+from closedform.runtime.sweeps.game_rows import GameRows, Labels
 from closedform.runtime.verification import Verification
 
 _CHUNK = 65_536
-_RANKS = np.array([STATUS_ORDER.index(STATUSES.get(outcome, "infeasible")) for outcome in range(EMPTY + 1)])
 _SOLVED = STATUS_ORDER.index("solved")
 
 
@@ -42,7 +41,7 @@ class Sweeper:
     fixed: Mapping[str, Any]
     total: int
     thresholds: Thresholds = field(default_factory=Thresholds)
-    _anchors: dict[str, Anchor | None] = field(default_factory=dict)
+    _anchors: dict[str, Anchor] = field(default_factory=dict)
 
     def chunks(self) -> Iterator[tuple[int, int]]:
         """Ranges of rows. A short sweep may be a slow one, so it is cut up too, to show progress."""
@@ -64,23 +63,17 @@ class Sweeper:
         rows = max(map(len, varied.values()), default=1)
         givens = derived.given(inputs, (rows,))
         ranks = np.full(rows, _SOLVED)
-        names, codes = [], np.zeros(rows, dtype=np.int64)
-        for problem in derived.store.problems:
-            optimiser = derived.optimiser(problem)
-            free = np.array([key not in inputs for key in problem.variables])
-            batch = Batch(derived, optimiser, givens, free, self.total / rows, self.thresholds)
-            batch.solve(self._anchors.get(problem.key))
-            self._anchors[problem.key] = batch.points[:, -1].copy(), batch.prices[:, -1].copy()
-            givens[optimiser.places] = batch.points
-            ranks = np.minimum(ranks, _RANKS[batch.outcomes])
-            labels, index = batch.regime_names()
-            names.append(labels)
-            codes = codes * len(labels) + index
-        players = [problem.player for problem in derived.store.problems]
-        regimes = np.array([*(joint_name(players, choice) for choice in product(*names)), ""], dtype=object)
+        regimes: dict[str, Labels] = {}
+        for stages in derived.games:
+            table = GameRows(Game(derived, stages, inputs), givens, self.total / rows, self.thresholds, self._anchors)
+            table.solve()
+            ranks, regimes = np.minimum(ranks, table.ranks), regimes | table.regimes
+        names, codes = _joint_regimes(
+            {player.name: regimes[player.name] for player in derived.primitives.players}, rows
+        )
         solved = ranks == _SOLVED
         values = {key: np.where(solved, column + 0.0, np.nan) for key, column in self._values(givens).items()}
-        return Chunk(inputs, values, np.array(STATUS_ORDER, dtype=object)[ranks], regimes[np.where(solved, codes, -1)])
+        return Chunk(inputs, values, np.array(STATUS_ORDER, dtype=object)[ranks], names[np.where(solved, codes, -1)])
 
     def _values(self, givens: Vector) -> dict[str, Vector]:
         derived, rows = self.derived, givens.shape[1]
@@ -95,6 +88,19 @@ class Sweeper:
                 derived.arrays.values(givens, out)
         decisions = {name: givens[derived.places[name]] for name in derived.primitives.decisions}
         return decisions | dict(zip(derived.store.values, out, strict=True))
+
+
+def _joint_regimes(regimes: dict[str, Labels], rows: int) -> tuple[Vector, Vector]:
+    """The joint names that occur, then an empty one, and the index of each row's."""
+    choices: list[tuple[str, ...]] = [()]
+    codes = np.zeros(rows, dtype=np.int64)
+    for labels in regimes.values():
+        count = len(labels.names)
+        codes = codes * count + labels.codes
+        occurs = np.bincount(codes) > 0
+        choices = [(*choices[code // count], labels.names[code % count]) for code in np.flatnonzero(occurs)]
+        codes = (np.cumsum(occurs) - 1)[codes]
+    return np.array([*(joint_name(list(regimes), choice) for choice in choices), ""], dtype=object), codes
 
 
 def verify_row(derived: Derived, chunk: Chunk, row: int, seed: int) -> Verification:
