@@ -45,7 +45,7 @@ class Model:
         return verified(self._derived, result) if verify else result
 
     def sweep(self, settings: Mapping[str, Any], /, *, verify: int = 0, seed: int = 0) -> Sweep:
-        """Solve at every point of the arrays in `settings`, which broadcast. `verify` seeded rows are checked directly."""
+        """Solve at every point of the arrays in `settings`, which broadcast. `verify` seeded rows are checked."""
         return sweep_arrays(self._derived, self.name, settings, verify, seed)
 
     def __repr__(self) -> str:

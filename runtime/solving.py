@@ -72,7 +72,7 @@ def _route(moves: list[Move]) -> str:
 
 
 def verified(derived: Derived, result: Result, seed: int = 0) -> Result:
-    """`result` with the verdict of the direct check, which is handed the primitives and the answer, and nothing else."""
+    """`result` with the verdict of the direct check, which is handed only the primitives and the answer."""
     from closedform.runtime.direct.check import check_answer  # SciPy is slow to import
 
     if result.status == "failed":

@@ -1,5 +1,6 @@
 """The `closedform` command."""
 
+import gc
 import io
 import signal
 import sys
@@ -25,6 +26,7 @@ app.command()(reproduce.reproduce)
 
 
 def main() -> None:
+    gc.freeze()  # scanning the imported modules for cycles would take a tenth of a quick solve
     # Being told to end should clean up half-written files, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

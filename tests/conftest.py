@@ -9,6 +9,6 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """One cache for all workers of a run, so that the general search is compiled once and no user's cache is touched."""
+    """One cache for all workers of a run, so that the general search is compiled once and the user's is untouched."""
     root = tmp_path_factory.getbasetemp()
     os.environ["CLOSEDFORM_CACHE"] = str((root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / "cache")

@@ -56,7 +56,7 @@ class PieceFormulas:
     @cached_property
     def hessian(self) -> dict[tuple[int, int], Expr]:
         """Of the Lagrangian: the entries on and below the diagonal that are not zero."""
-        entries = {}
+        entries: dict[tuple[int, int], Expr] = {}
         for i, slope in enumerate(self.gradient):
             slope += sp.Add(*(price * self.jacobian.get((j, i), 0) for j, price in enumerate(self.multipliers)))
             entries |= {(i, k): slope.diff(x) for k, x in enumerate(self.variables[: i + 1])}

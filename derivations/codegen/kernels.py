@@ -14,7 +14,8 @@ def values_rows(first: int, last: int, givens: Vector, out: Vector) -> None:
 
 _CLOSED_FORM = """
 @Kernel
-def closed_form_rows_{key}(first: int, last: int, regime: int, givens: Vector, points: Vector, prices: Vector, valid: Vector) -> None:
+def closed_form_rows_{key}(first: int, last: int, regime: int, givens: Vector, points: Vector, prices: Vector, \
+valid: Vector) -> None:
     given, point, price = np.empty(len(givens)), np.zeros(len(points)), np.zeros(len(prices))
     for row in range(first, last):
         read_row(givens, row, given)
@@ -25,7 +26,8 @@ def closed_form_rows_{key}(first: int, last: int, regime: int, givens: Vector, p
 
 _NEWTON = '''
 @Kernel
-def newton_rows_{key}(first: int, last: int, givens: Vector, points: Vector, prices: Vector, free: Vector, anchor: Vector, anchor_price: Vector, solved: Vector) -> None:
+def newton_rows_{key}(first: int, last: int, givens: Vector, points: Vector, prices: Vector, free: Vector, \
+anchor: Vector, anchor_price: Vector, solved: Vector) -> None:
     """Each row starts from the last solution, and if that fails, from the anchor."""
     given, point, price = np.empty(len(givens)), anchor.copy(), anchor_price.copy()
     for row in range(first, last):

@@ -85,7 +85,8 @@ class _Solver:
 
     def _eliminate(self, row: int, right_side: str) -> list[str]:
         """One row of the LDL' factors and of the forward solve, without the entries known to be zero."""
-        lines, filled = [], []
+        lines: list[str] = []
+        filled: list[int] = []
         for column in range(row + 1):
             shared = [k for k in filled if column == row or k in self.filled[column]]
             if (row, column) in self.entries or shared or column == row:

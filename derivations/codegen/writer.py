@@ -31,7 +31,9 @@ def indented(lines: Sequence[str]) -> list[str]:
 class Writer:
     """Collects lines. `inputs` gives the code that fetches each symbol, such as `given[3]`."""
 
-    def __init__(self, dialect: Dialect, names: Names, inputs: dict[Expr, str], numbers: Iterator[int] | None = None):
+    def __init__(
+        self, dialect: Dialect, names: Names, inputs: dict[Expr, str], numbers: Iterator[int] | None = None
+    ) -> None:
         self.dialect, self.names, self.inputs = dialect, names, dict(inputs)
         self.lines: list[str] = []
         self._numbers = numbers or count()
@@ -79,7 +81,7 @@ class Writer:
                 walk.skip()
                 members = groups.setdefault((node.spelling, *node.args[1:]), [])
                 members += [] if node in members else [node]
-        results = {}
+        results: dict[Expr, Expr] = {}
         for (function, variable, *limits), members in groups.items():
             ends = ", ".join(self.text(end) for end in self._shared(sp.Tuple(*limits)))
             inner = Writer(self.dialect, self.names, {}, self._numbers)

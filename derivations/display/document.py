@@ -157,7 +157,9 @@ class _MathPrinter(PositiveFirst, LatexPrinter):
         if isinstance(expr, Quadrature):
             return rf"\int_{{{args[2]}}}^{{{args[3]}}} \left({args[0]}\right) d{args[1]}"
         if isinstance(expr, PoissonSum):
-            return rf"\operatorname{{E}}_{{{args[1]} \sim \mathrm{{Poisson}}({args[4]})}}\!\left[{args[0]};\ {args[2]} < {args[1]} \le {args[3]}\right]"
+            body, n, lo, hi, mean = args
+            law = rf"{n} \sim \mathrm{{Poisson}}({mean})"
+            return rf"\operatorname{{E}}_{{{law}}}\!\left[{body};\ {lo} < {n} \le {hi}\right]"
         name = escaped(getattr(expr, "spelling", type(expr).__name__))
         return rf"\operatorname{{{name}}}\!\left({', '.join(args)}\right)"
 

@@ -148,7 +148,8 @@ class _Outline:
             yield Sentence("Concavity was not established, so the candidates are compared in a global search.")
         elif piece.concave_if:
             yield Sentence(
-                "A solution is the global optimum if the following holds. Otherwise a global search compares the candidates."
+                "A solution is the global optimum if the following holds."
+                " Otherwise a global search compares the candidates."
             )
             yield from (self._test(condition_from_text(text)) for text in piece.concave_if)
         else:
@@ -162,6 +163,8 @@ class _Outline:
         for regime in piece.regimes:
             if regime not in unsolved:
                 yield Heading(f"Regime: {regime_name(problem, index, regime.binding, regime.cell)}", 3)
+                if any(piece.rows[row].relation == ">" for row in regime.binding):
+                    yield Sentence("This point lies on an open edge: it is approached, but never reached.")
                 yield from self._regime(regime, hidden, player)
         if unsolved or not piece.all_listed:
             yield Heading("Regimes with no closed form", 3)

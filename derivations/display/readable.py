@@ -96,5 +96,5 @@ class Readable:
             Formula((name, "=", with_positive_factors(short(self._with_defines(level)), self.facts)))
             for level, name in self.arguments.items()
         ]
-        blocks = [*(Sentence(f"{meaning}.") for meaning in self.meanings), *named]
+        blocks: list[Block] = [*(Sentence(f"{meaning}.") for meaning in self.meanings), *named]
         return [Heading("Notation", 2), *blocks] if blocks else []

@@ -33,6 +33,6 @@ def to_number(value: object, place: str) -> Number:
     """A float counts as the decimal that prints it, so 0.1 is 1/10."""
     if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
         raise ModelError(place, f"{excerpt(repr(value))} is not a number", _REMEDY)
-    if isinstance(value, Rational) and abs(value) < 10**308:
+    if isinstance(value, Rational) and abs(int(value.numerator)) < 10**308 * int(value.denominator):
         return Fraction(int(value.numerator), int(value.denominator))
     return constant_value(parse(str(value), place), place)

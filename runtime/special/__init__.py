@@ -1,6 +1,6 @@
 """The functions that generated code calls, in three dialects with the same names.
 
-Each gives NaN or an infinity where it is undefined and never raises, because a branch that is not taken is computed too.
+Each gives NaN or an infinity where it is undefined and never raises, because a dead branch is computed too.
 """
 
 from typing import Any
