@@ -19,13 +19,18 @@ def _engine_digest() -> str:
     return code_digest(Path(__file__).parent, Path(__file__).parent.with_name("runtime"))
 
 
+def _is_complete(folder: Path) -> bool:
+    paths = (folder / name for name in _OWN_FILES - {"__pycache__"})
+    return all(path.is_file() and path.stat().st_size for path in paths)
+
+
 def derived_folder(source: Source, progress: Progress) -> Path:
     """A folder that holds the derivation of `source`, which is made if there is none yet."""
     committed = GENERATED / source.name
     if source.is_built_in and (committed / STORE_FILE).exists() and read_store(committed).source_hash == source.digest:
         return committed
     folder = cache_root() / "models" / hashlib.sha256(f"{source.digest} {_engine_digest()}".encode()).hexdigest()[:32]
-    if not all((folder / name).exists() for name in _OWN_FILES - {"__pycache__"}):
+    if not _is_complete(folder):
         source.primitives()  # a broken file is refused before a process is started
         write_folder(folder, run_derivation(source, progress), replace=folder.exists())
     return folder

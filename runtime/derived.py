@@ -32,7 +32,11 @@ class Derived:
 
     @cached_property
     def scalar(self) -> ModuleType:
-        return generated_module(self.folder, "scalar")
+        module = generated_module(self.folder, "scalar")
+        for name in ("values", *(f"concave_{problem.key}" for problem in self.store.problems)):
+            if not hasattr(module, name):
+                raise damaged(self.folder / "scalar.py", f"it has no function {name}")
+        return module
 
     @cached_property
     def arrays(self) -> ModuleType:

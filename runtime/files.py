@@ -49,14 +49,21 @@ def _cannot_write(path: Path, error: OSError) -> ModelError:
 
 
 @contextmanager
+def _durable_text_file(path: Path) -> Iterator[TextIO]:
+    """Otherwise a rename can reach the disk before the text does."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+
+
+@contextmanager
 def atomic_text_file(path: Path) -> Iterator[TextIO]:
     """A file that takes the place of `path` only once it is complete."""
     scratch = _scratch_beside(path.absolute())
     try:
-        with scratch.open("w", encoding="utf-8", newline="") as file:
+        with _durable_text_file(scratch) as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
         scratch.replace(path)
     except OSError as error:
         raise _cannot_write(path, error) from None
@@ -75,6 +82,12 @@ def restore_folder(folder: Path) -> None:
         _parked(folder).rename(folder)
 
 
+def restore_folders(parent: Path) -> None:
+    """`restore_folder`, for each folder in `parent`."""
+    for parked in parent.glob(_parked(Path("*")).name):
+        restore_folder(parent / parked.stem[1:])
+
+
 def write_folder(folder: Path, files: Mapping[str, str], *, replace: bool = True) -> None:
     """Make `folder` hold exactly `files`. Until they are all written, it keeps what it had."""
     scratch, parked = _scratch_beside(folder), _parked(folder)
@@ -82,7 +95,8 @@ def write_folder(folder: Path, files: Mapping[str, str], *, replace: bool = True
         restore_folder(folder)
         scratch.mkdir(parents=True)
         for name, text in files.items():
-            (scratch / name).write_text(text, encoding="utf-8", newline="")
+            with _durable_text_file(scratch / name) as file:
+                file.write(text)
         if replace and folder.exists():
             shutil.rmtree(parked, ignore_errors=True)
             folder.rename(parked)

@@ -7,7 +7,7 @@ from typing import Any
 
 from closedform.runtime.derived import Derived
 from closedform.runtime.errors import ModelError, excerpt, suggest
-from closedform.runtime.files import restore_folder
+from closedform.runtime.files import restore_folder, restore_folders
 from closedform.runtime.inputs import checked_point
 from closedform.runtime.locations import GENERATED, built_in_names
 from closedform.runtime.results import Result, Sweep
@@ -59,6 +59,7 @@ def load(model: str | os.PathLike[str]) -> Model:
     folder = Path(model)
     if folder.name:
         restore_folder(folder)
+    restore_folders(folder)
     stores = [*folder.glob(STORE_FILE)] or [*folder.glob(f"[!.]*/{STORE_FILE}")]
     if len(stores) == 1:
         return Model(stores[0].parent)
