@@ -123,12 +123,18 @@ class _Solver:
         for row in reversed(range(size)):
             later = "".join(f" - _u{k}_{row}*_d{k}" for k in range(row + 1, size) if row in self.filled[k])
             lines.append(f"_d{row} = _r{row}*(_y{row}{later})")
+            # On a nearly straight payoff that line is all rounding, but a binding bound gives the step exactly.
+            for j in (j for j in range(self.m) if self._along(j) == [row]):
+                lines += [f"if _r{self.n + j} != 0:", f"    _d{row} = -_s{j}/_a{j}_{row}"]
         lines += [f"_price{j} = -_d{self.n + j}" for j in range(self.m)]
         lines.append("# Scaling: each variable is measured against its own size, and no step more than doubles it.")
         small = (f"abs(_d{i}) <= 1e-9*abs({x}) + 1e-14*abs(_g{i})*_r{i}" for i, x in enumerate(self.x))
-        lines += [f"_done = {' and '.join(small)}", "_length = 1.0"]
+        # A step within rounding can still be long, so the point must lie on its binding rows already, and stay put.
+        arrived = (f"(_r{self.n + j} == 0 or abs(_s{j}) <= 1e4*_margin{j})" for j in range(self.m))
+        lines += [f"_done = {' and '.join([*small, *arrived])}", "_length = 1.0"]
         for i, x in enumerate(self.x):
-            lines += [f"if abs(_d{i})*_length > abs({x}) + abs(point[{i}]) > 0 and not _done:"]
+            lines += [f"if _done and abs(_d{i}) > 1e-9*abs({x}):", f"    _d{i} = 0.0"]
+            lines += [f"if abs(_d{i})*_length > abs({x}) + abs(point[{i}]) > 0:"]
             lines += [f"    _length = (abs({x}) + abs(point[{i}]))/abs(_d{i})"]
         on_face = (f"(_s{j} >= -_margin{j} and (_r{self.n + j} == 0 or _s{j} <= _margin{j}))" for j in range(self.m))
         lines += [

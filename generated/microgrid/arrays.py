@@ -336,7 +336,7 @@ def closed_form_V1(regime: int, given: Vector, point: Vector, prices: Vector) ->
         C2 = given[8]
         _t0 = k*w/Pi
         point[0] = -_t0 + a1 + w
-        return (Pi >= k) & (_t0 + a2 + w <= C2)
+        return (Pi >= k) & (C2 >= _t0 + a2 + w)
     if regime == 4:
         a1 = given[0]
         a2 = given[1]
@@ -436,7 +436,7 @@ def closed_form_V1(regime: int, given: Vector, point: Vector, prices: Vector) ->
         _t1 = -pe
         _t2 = -C2 + a1 + a2 - 2*sqrt(2)*sqrt(w**2*(_t0 + _t1)*(_t1 + k*lam))/(2*_t0 - 2*pe)
         point[0] = _t2
-        return (a2 + w <= C2) & (lam*(Pi - 2*k) + pe <= 0) & (_t2 >= 0)
+        return (C2 >= a2 + w) & (lam*(Pi - 2*k) + pe <= 0) & (_t2 >= 0)
     if regime == 11:
         a1 = given[0]
         a2 = given[1]
@@ -524,7 +524,7 @@ def closed_form_V1(regime: int, given: Vector, point: Vector, prices: Vector) ->
         _t0 = -Pi + k
         point[0] = 0
         prices[0] = _t0
-        return (a1 + a2 + 2*w <= C2) & (_t0 >= 0)
+        return (C2 >= a1 + a2 + 2*w) & (_t0 >= 0)
     return False
 
 
@@ -780,7 +780,7 @@ def closed_form_V2(regime: int, given: Vector, point: Vector, prices: Vector) ->
         C1 = given[7]
         _t0 = k*w/Pi
         point[0] = -_t0 + a2 + w
-        return (Pi >= k) & (_t0 + a1 + w <= C1)
+        return (Pi >= k) & (C1 >= _t0 + a1 + w)
     if regime == 6:
         a1 = given[0]
         a2 = given[1]
@@ -794,7 +794,7 @@ def closed_form_V2(regime: int, given: Vector, point: Vector, prices: Vector) ->
         _t1 = -pe
         _t2 = -C1 + a1 + a2 - 2*sqrt(2)*sqrt(w**2*(_t0 + _t1)*(_t1 + k*lam))/(2*_t0 - 2*pe)
         point[0] = _t2
-        return (a1 + w <= C1) & (lam*(Pi - 2*k) + pe <= 0) & (_t2 >= 0)
+        return (C1 >= a1 + w) & (lam*(Pi - 2*k) + pe <= 0) & (_t2 >= 0)
     if regime == 7:
         a1 = given[0]
         a2 = given[1]
@@ -937,7 +937,7 @@ def closed_form_V2(regime: int, given: Vector, point: Vector, prices: Vector) ->
         _t0 = -Pi + k
         point[0] = 0
         prices[0] = _t0
-        return (a1 + a2 + 2*w <= C1) & (_t0 >= 0)
+        return (C1 >= a1 + a2 + 2*w) & (_t0 >= 0)
     return False
 
 

@@ -337,7 +337,7 @@ def closed_form_V1(regime: int, given: Vector, point: Vector, prices: Vector) ->
         C2 = given[8]
         _t0 = k*w*power(Pi, -1)
         point[0] = -_t0 + a1 + w
-        return (Pi >= k) & (_t0 + a2 + w <= C2)
+        return (Pi >= k) & (C2 >= _t0 + a2 + w)
     if regime == 4:
         a1 = given[0]
         a2 = given[1]
@@ -437,7 +437,7 @@ def closed_form_V1(regime: int, given: Vector, point: Vector, prices: Vector) ->
         _t1 = -pe
         _t2 = -C2 + a1 + a2 - 2*power(2, mpf(1)/mpf(2))*power(w**2*(_t0 + _t1)*(_t1 + k*lam), mpf(1)/mpf(2))*power(2*_t0 - 2*pe, -1)
         point[0] = _t2
-        return (a2 + w <= C2) & (lam*(Pi - 2*k) + pe <= 0) & (_t2 >= 0)
+        return (C2 >= a2 + w) & (lam*(Pi - 2*k) + pe <= 0) & (_t2 >= 0)
     if regime == 11:
         a1 = given[0]
         a2 = given[1]
@@ -525,7 +525,7 @@ def closed_form_V1(regime: int, given: Vector, point: Vector, prices: Vector) ->
         _t0 = -Pi + k
         point[0] = 0
         prices[0] = _t0
-        return (a1 + a2 + 2*w <= C2) & (_t0 >= 0)
+        return (C2 >= a1 + a2 + 2*w) & (_t0 >= 0)
     return False
 
 
@@ -781,7 +781,7 @@ def closed_form_V2(regime: int, given: Vector, point: Vector, prices: Vector) ->
         C1 = given[7]
         _t0 = k*w*power(Pi, -1)
         point[0] = -_t0 + a2 + w
-        return (Pi >= k) & (_t0 + a1 + w <= C1)
+        return (Pi >= k) & (C1 >= _t0 + a1 + w)
     if regime == 6:
         a1 = given[0]
         a2 = given[1]
@@ -795,7 +795,7 @@ def closed_form_V2(regime: int, given: Vector, point: Vector, prices: Vector) ->
         _t1 = -pe
         _t2 = -C1 + a1 + a2 - 2*power(2, mpf(1)/mpf(2))*power(w**2*(_t0 + _t1)*(_t1 + k*lam), mpf(1)/mpf(2))*power(2*_t0 - 2*pe, -1)
         point[0] = _t2
-        return (a1 + w <= C1) & (lam*(Pi - 2*k) + pe <= 0) & (_t2 >= 0)
+        return (C1 >= a1 + w) & (lam*(Pi - 2*k) + pe <= 0) & (_t2 >= 0)
     if regime == 7:
         a1 = given[0]
         a2 = given[1]
@@ -938,7 +938,7 @@ def closed_form_V2(regime: int, given: Vector, point: Vector, prices: Vector) ->
         _t0 = -Pi + k
         point[0] = 0
         prices[0] = _t0
-        return (a1 + a2 + 2*w <= C1) & (_t0 >= 0)
+        return (C1 >= a1 + a2 + 2*w) & (_t0 >= 0)
     return False
 
 

@@ -337,7 +337,7 @@ def closed_form_V1(regime: int, given: Vector, point: Vector, prices: Vector) ->
         C2 = given[8]
         _t0 = k*w/Pi
         point[0] = -_t0 + a1 + w
-        return (Pi >= k) & (_t0 + a2 + w <= C2)
+        return (Pi >= k) & (C2 >= _t0 + a2 + w)
     if regime == 4:
         a1 = given[0]
         a2 = given[1]
@@ -437,7 +437,7 @@ def closed_form_V1(regime: int, given: Vector, point: Vector, prices: Vector) ->
         _t1 = -pe
         _t2 = -C2 + a1 + a2 - 2*sqrt(2)*sqrt(w**2*(_t0 + _t1)*(_t1 + k*lam))/(2*_t0 - 2*pe)
         point[0] = _t2
-        return (a2 + w <= C2) & (lam*(Pi - 2*k) + pe <= 0) & (_t2 >= 0)
+        return (C2 >= a2 + w) & (lam*(Pi - 2*k) + pe <= 0) & (_t2 >= 0)
     if regime == 11:
         a1 = given[0]
         a2 = given[1]
@@ -525,7 +525,7 @@ def closed_form_V1(regime: int, given: Vector, point: Vector, prices: Vector) ->
         _t0 = -Pi + k
         point[0] = 0
         prices[0] = _t0
-        return (a1 + a2 + 2*w <= C2) & (_t0 >= 0)
+        return (C2 >= a1 + a2 + 2*w) & (_t0 >= 0)
     return False
 
 
@@ -680,11 +680,15 @@ def newton_V1(given: Vector, point: Vector, prices: Vector, free: Vector) -> boo
                 _r1 = 1/_u1_1
         _d1 = _r1*(_y1)
         _d0 = _r0*(_y0 - _u1_0*_d1)
+        if _r1 != 0:
+            _d0 = -_s0/_a0_0
         _price0 = -_d1
         # Scaling: each variable is measured against its own size, and no step more than doubles it.
-        _done = abs(_d0) <= 1e-9*abs(C1) + 1e-14*abs(_g0)*_r0
+        _done = abs(_d0) <= 1e-9*abs(C1) + 1e-14*abs(_g0)*_r0 and (_r1 == 0 or abs(_s0) <= 1e4*_margin0)
         _length = 1.0
-        if abs(_d0)*_length > abs(C1) + abs(point[0]) > 0 and not _done:
+        if _done and abs(_d0) > 1e-9*abs(C1):
+            _d0 = 0.0
+        if abs(_d0)*_length > abs(C1) + abs(point[0]) > 0:
             _length = (abs(C1) + abs(point[0]))/abs(_d0)
         _least = -inf
         if _payoff < inf and (_s0 >= -_margin0 and (_r1 == 0 or _s0 <= _margin0)):
@@ -956,7 +960,7 @@ def closed_form_V2(regime: int, given: Vector, point: Vector, prices: Vector) ->
         C1 = given[7]
         _t0 = k*w/Pi
         point[0] = -_t0 + a2 + w
-        return (Pi >= k) & (_t0 + a1 + w <= C1)
+        return (Pi >= k) & (C1 >= _t0 + a1 + w)
     if regime == 6:
         a1 = given[0]
         a2 = given[1]
@@ -970,7 +974,7 @@ def closed_form_V2(regime: int, given: Vector, point: Vector, prices: Vector) ->
         _t1 = -pe
         _t2 = -C1 + a1 + a2 - 2*sqrt(2)*sqrt(w**2*(_t0 + _t1)*(_t1 + k*lam))/(2*_t0 - 2*pe)
         point[0] = _t2
-        return (a1 + w <= C1) & (lam*(Pi - 2*k) + pe <= 0) & (_t2 >= 0)
+        return (C1 >= a1 + w) & (lam*(Pi - 2*k) + pe <= 0) & (_t2 >= 0)
     if regime == 7:
         a1 = given[0]
         a2 = given[1]
@@ -1113,7 +1117,7 @@ def closed_form_V2(regime: int, given: Vector, point: Vector, prices: Vector) ->
         _t0 = -Pi + k
         point[0] = 0
         prices[0] = _t0
-        return (a1 + a2 + 2*w <= C1) & (_t0 >= 0)
+        return (C1 >= a1 + a2 + 2*w) & (_t0 >= 0)
     return False
 
 
@@ -1266,11 +1270,15 @@ def newton_V2(given: Vector, point: Vector, prices: Vector, free: Vector) -> boo
                 _r1 = 1/_u1_1
         _d1 = _r1*(_y1)
         _d0 = _r0*(_y0 - _u1_0*_d1)
+        if _r1 != 0:
+            _d0 = -_s0/_a0_0
         _price0 = -_d1
         # Scaling: each variable is measured against its own size, and no step more than doubles it.
-        _done = abs(_d0) <= 1e-9*abs(C2) + 1e-14*abs(_g0)*_r0
+        _done = abs(_d0) <= 1e-9*abs(C2) + 1e-14*abs(_g0)*_r0 and (_r1 == 0 or abs(_s0) <= 1e4*_margin0)
         _length = 1.0
-        if abs(_d0)*_length > abs(C2) + abs(point[0]) > 0 and not _done:
+        if _done and abs(_d0) > 1e-9*abs(C2):
+            _d0 = 0.0
+        if abs(_d0)*_length > abs(C2) + abs(point[0]) > 0:
             _length = (abs(C2) + abs(point[0]))/abs(_d0)
         _least = -inf
         if _payoff < inf and (_s0 >= -_margin0 and (_r1 == 0 or _s0 <= _margin0)):
@@ -1892,11 +1900,15 @@ def newton_v_solo(given: Vector, point: Vector, prices: Vector, free: Vector) ->
                 _r1 = 1/_u1_1
         _d1 = _r1*(_y1)
         _d0 = _r0*(_y0 - _u1_0*_d1)
+        if _r1 != 0:
+            _d0 = -_s0/_a0_0
         _price0 = -_d1
         # Scaling: each variable is measured against its own size, and no step more than doubles it.
-        _done = abs(_d0) <= 1e-9*abs(c_solo) + 1e-14*abs(_g0)*_r0
+        _done = abs(_d0) <= 1e-9*abs(c_solo) + 1e-14*abs(_g0)*_r0 and (_r1 == 0 or abs(_s0) <= 1e4*_margin0)
         _length = 1.0
-        if abs(_d0)*_length > abs(c_solo) + abs(point[0]) > 0 and not _done:
+        if _done and abs(_d0) > 1e-9*abs(c_solo):
+            _d0 = 0.0
+        if abs(_d0)*_length > abs(c_solo) + abs(point[0]) > 0:
             _length = (abs(c_solo) + abs(point[0]))/abs(_d0)
         _least = -inf
         if _payoff < inf and (_s0 >= -_margin0 and (_r1 == 0 or _s0 <= _margin0)):
@@ -2043,11 +2055,15 @@ def newton_F_central(given: Vector, point: Vector, prices: Vector, free: Vector)
                 _r1 = 1/_u1_1
         _d1 = _r1*(_y1)
         _d0 = _r0*(_y0 - _u1_0*_d1)
+        if _r1 != 0:
+            _d0 = -_s0/_a0_0
         _price0 = -_d1
         # Scaling: each variable is measured against its own size, and no step more than doubles it.
-        _done = abs(_d0) <= 1e-9*abs(C_central) + 1e-14*abs(_g0)*_r0
+        _done = abs(_d0) <= 1e-9*abs(C_central) + 1e-14*abs(_g0)*_r0 and (_r1 == 0 or abs(_s0) <= 1e4*_margin0)
         _length = 1.0
-        if abs(_d0)*_length > abs(C_central) + abs(point[0]) > 0 and not _done:
+        if _done and abs(_d0) > 1e-9*abs(C_central):
+            _d0 = 0.0
+        if abs(_d0)*_length > abs(C_central) + abs(point[0]) > 0:
             _length = (abs(C_central) + abs(point[0]))/abs(_d0)
         _least = -inf
         if _payoff < inf and (_s0 >= -_margin0 and (_r1 == 0 or _s0 <= _margin0)):

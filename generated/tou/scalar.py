@@ -588,10 +588,22 @@ def newton_profit(given: Vector, point: Vector, prices: Vector, free: Vector) ->
         _d6 = _r6*(_y6 - _u7_6*_d7 - _u8_6*_d8 - _u9_6*_d9 - _u10_6*_d10 - _u11_6*_d11 - _u12_6*_d12)
         _d5 = _r5*(_y5 - _u6_5*_d6 - _u7_5*_d7 - _u8_5*_d8 - _u9_5*_d9 - _u10_5*_d10 - _u11_5*_d11 - _u12_5*_d12)
         _d4 = _r4*(_y4 - _u5_4*_d5 - _u6_4*_d6 - _u7_4*_d7 - _u8_4*_d8 - _u9_4*_d9 - _u10_4*_d10 - _u11_4*_d11 - _u12_4*_d12)
+        if _r12 != 0:
+            _d4 = -_s7/_a7_4
         _d3 = _r3*(_y3 - _u4_3*_d4 - _u5_3*_d5 - _u6_3*_d6 - _u7_3*_d7 - _u8_3*_d8 - _u9_3*_d9 - _u10_3*_d10 - _u11_3*_d11)
+        if _r7 != 0:
+            _d3 = -_s2/_a2_3
+        if _r11 != 0:
+            _d3 = -_s6/_a6_3
         _d2 = _r2*(_y2 - _u3_2*_d3 - _u4_2*_d4 - _u5_2*_d5 - _u6_2*_d6 - _u8_2*_d8 - _u9_2*_d9 - _u10_2*_d10)
+        if _r10 != 0:
+            _d2 = -_s5/_a5_2
         _d1 = _r1*(_y1 - _u2_1*_d2 - _u3_1*_d3 - _u4_1*_d4 - _u5_1*_d5 - _u6_1*_d6)
+        if _r6 != 0:
+            _d1 = -_s1/_a1_1
         _d0 = _r0*(_y0 - _u1_0*_d1 - _u2_0*_d2 - _u3_0*_d3 - _u4_0*_d4 - _u5_0*_d5)
+        if _r5 != 0:
+            _d0 = -_s0/_a0_0
         _price0 = -_d5
         _price1 = -_d6
         _price2 = -_d7
@@ -601,17 +613,27 @@ def newton_profit(given: Vector, point: Vector, prices: Vector, free: Vector) ->
         _price6 = -_d11
         _price7 = -_d12
         # Scaling: each variable is measured against its own size, and no step more than doubles it.
-        _done = abs(_d0) <= 1e-9*abs(k1) + 1e-14*abs(_g0)*_r0 and abs(_d1) <= 1e-9*abs(k2) + 1e-14*abs(_g1)*_r1 and abs(_d2) <= 1e-9*abs(p0) + 1e-14*abs(_g2)*_r2 and abs(_d3) <= 1e-9*abs(p1) + 1e-14*abs(_g3)*_r3 and abs(_d4) <= 1e-9*abs(p2) + 1e-14*abs(_g4)*_r4
+        _done = abs(_d0) <= 1e-9*abs(k1) + 1e-14*abs(_g0)*_r0 and abs(_d1) <= 1e-9*abs(k2) + 1e-14*abs(_g1)*_r1 and abs(_d2) <= 1e-9*abs(p0) + 1e-14*abs(_g2)*_r2 and abs(_d3) <= 1e-9*abs(p1) + 1e-14*abs(_g3)*_r3 and abs(_d4) <= 1e-9*abs(p2) + 1e-14*abs(_g4)*_r4 and (_r5 == 0 or abs(_s0) <= 1e4*_margin0) and (_r6 == 0 or abs(_s1) <= 1e4*_margin1) and (_r7 == 0 or abs(_s2) <= 1e4*_margin2) and (_r8 == 0 or abs(_s3) <= 1e4*_margin3) and (_r9 == 0 or abs(_s4) <= 1e4*_margin4) and (_r10 == 0 or abs(_s5) <= 1e4*_margin5) and (_r11 == 0 or abs(_s6) <= 1e4*_margin6) and (_r12 == 0 or abs(_s7) <= 1e4*_margin7)
         _length = 1.0
-        if abs(_d0)*_length > abs(k1) + abs(point[0]) > 0 and not _done:
+        if _done and abs(_d0) > 1e-9*abs(k1):
+            _d0 = 0.0
+        if abs(_d0)*_length > abs(k1) + abs(point[0]) > 0:
             _length = (abs(k1) + abs(point[0]))/abs(_d0)
-        if abs(_d1)*_length > abs(k2) + abs(point[1]) > 0 and not _done:
+        if _done and abs(_d1) > 1e-9*abs(k2):
+            _d1 = 0.0
+        if abs(_d1)*_length > abs(k2) + abs(point[1]) > 0:
             _length = (abs(k2) + abs(point[1]))/abs(_d1)
-        if abs(_d2)*_length > abs(p0) + abs(point[2]) > 0 and not _done:
+        if _done and abs(_d2) > 1e-9*abs(p0):
+            _d2 = 0.0
+        if abs(_d2)*_length > abs(p0) + abs(point[2]) > 0:
             _length = (abs(p0) + abs(point[2]))/abs(_d2)
-        if abs(_d3)*_length > abs(p1) + abs(point[3]) > 0 and not _done:
+        if _done and abs(_d3) > 1e-9*abs(p1):
+            _d3 = 0.0
+        if abs(_d3)*_length > abs(p1) + abs(point[3]) > 0:
             _length = (abs(p1) + abs(point[3]))/abs(_d3)
-        if abs(_d4)*_length > abs(p2) + abs(point[4]) > 0 and not _done:
+        if _done and abs(_d4) > 1e-9*abs(p2):
+            _d4 = 0.0
+        if abs(_d4)*_length > abs(p2) + abs(point[4]) > 0:
             _length = (abs(p2) + abs(point[4]))/abs(_d4)
         _least = -inf
         if _payoff < inf and (_s0 >= -_margin0 and (_r5 == 0 or _s0 <= _margin0)) and (_s1 >= -_margin1 and (_r6 == 0 or _s1 <= _margin1)) and (_s2 >= -_margin2 and (_r7 == 0 or _s2 <= _margin2)) and (_s3 >= -_margin3 and (_r8 == 0 or _s3 <= _margin3)) and (_s4 >= -_margin4 and (_r9 == 0 or _s4 <= _margin4)) and (_s5 >= -_margin5 and (_r10 == 0 or _s5 <= _margin5)) and (_s6 >= -_margin6 and (_r11 == 0 or _s6 <= _margin6)) and (_s7 >= -_margin7 and (_r12 == 0 or _s7 <= _margin7)):

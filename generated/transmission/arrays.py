@@ -253,7 +253,7 @@ def closed_form_Pi_G(regime: int, given: Vector, point: Vector, prices: Vector) 
         _t6 = b2*kG*lam
         _t7 = 2*sqrt(2)*sqrt(_t5*_t6)
         point[0] = where(_t4 <= 0, (1/2)*(_t4 - _t7)/(_t1*hours), (-_t0**2*_t3 + 4*_t6*b1)/(-_t4 - _t7))
-        return (_t5 >= 2*_t6) & (b2 <= T)
+        return (_t5 >= 2*_t6) & (T >= b2)
     return False
 
 

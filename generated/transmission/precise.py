@@ -254,7 +254,7 @@ def closed_form_Pi_G(regime: int, given: Vector, point: Vector, prices: Vector) 
         _t6 = b2*kG*lam
         _t7 = 2*power(2, mpf(1)/mpf(2))*power(_t5*_t6, mpf(1)/mpf(2))
         point[0] = ((mpf(1)/mpf(2))*(_t4 - _t7)*power(_t1, -1)*power(hours, -1) if _t4 <= 0 else (-_t0**2*_t3 + 4*_t6*b1)*power(-_t4 - _t7, -1))
-        return (_t5 >= 2*_t6) & (b2 <= T)
+        return (_t5 >= 2*_t6) & (T >= b2)
     return False
 
 

@@ -254,7 +254,7 @@ def closed_form_Pi_G(regime: int, given: Vector, point: Vector, prices: Vector) 
         _t6 = b2*kG*lam
         _t7 = 2*sqrt(2)*sqrt(_t5*_t6)
         point[0] = ((1/2)*(_t4 - _t7)/(_t1*hours) if _t4 <= 0 else (-_t0**2*_t3 + 4*_t6*b1)/(-_t4 - _t7))
-        return (_t5 >= 2*_t6) & (b2 <= T)
+        return (_t5 >= 2*_t6) & (T >= b2)
     return False
 
 
@@ -365,11 +365,15 @@ def newton_Pi_G(given: Vector, point: Vector, prices: Vector, free: Vector) -> b
                 _r1 = 1/_u1_1
         _d1 = _r1*(_y1)
         _d0 = _r0*(_y0 - _u1_0*_d1)
+        if _r1 != 0:
+            _d0 = -_s0/_a0_0
         _price0 = -_d1
         # Scaling: each variable is measured against its own size, and no step more than doubles it.
-        _done = abs(_d0) <= 1e-9*abs(G) + 1e-14*abs(_g0)*_r0
+        _done = abs(_d0) <= 1e-9*abs(G) + 1e-14*abs(_g0)*_r0 and (_r1 == 0 or abs(_s0) <= 1e4*_margin0)
         _length = 1.0
-        if abs(_d0)*_length > abs(G) + abs(point[0]) > 0 and not _done:
+        if _done and abs(_d0) > 1e-9*abs(G):
+            _d0 = 0.0
+        if abs(_d0)*_length > abs(G) + abs(point[0]) > 0:
             _length = (abs(G) + abs(point[0]))/abs(_d0)
         _least = -inf
         if _payoff < inf and (_s0 >= -_margin0 and (_r1 == 0 or _s0 <= _margin0)):
@@ -572,11 +576,15 @@ def newton_V_T(given: Vector, point: Vector, prices: Vector, free: Vector) -> bo
                 _r1 = 1/_u1_1
         _d1 = _r1*(_y1)
         _d0 = _r0*(_y0 - _u1_0*_d1)
+        if _r1 != 0:
+            _d0 = -_s0/_a0_0
         _price0 = -_d1
         # Scaling: each variable is measured against its own size, and no step more than doubles it.
-        _done = abs(_d0) <= 1e-9*abs(T) + 1e-14*abs(_g0)*_r0
+        _done = abs(_d0) <= 1e-9*abs(T) + 1e-14*abs(_g0)*_r0 and (_r1 == 0 or abs(_s0) <= 1e4*_margin0)
         _length = 1.0
-        if abs(_d0)*_length > abs(T) + abs(point[0]) > 0 and not _done:
+        if _done and abs(_d0) > 1e-9*abs(T):
+            _d0 = 0.0
+        if abs(_d0)*_length > abs(T) + abs(point[0]) > 0:
             _length = (abs(T) + abs(point[0]))/abs(_d0)
         _least = -inf
         if _payoff < inf and (_s0 >= -_margin0 and (_r1 == 0 or _s0 <= _margin0)):
