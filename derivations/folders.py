@@ -32,7 +32,11 @@ def derived_folder(source: Source, progress: Progress) -> Path:
     folder = cache_root() / "models" / hashlib.sha256(f"{source.digest} {_engine_digest()}".encode()).hexdigest()[:32]
     if not _is_complete(folder):
         source.primitives()  # a broken file is refused before a process is started
-        write_folder(folder, run_derivation(source, progress), replace=folder.exists())
+        files = run_derivation(source, progress)
+        try:
+            write_folder(folder, files, replace=folder.exists() and not _is_complete(folder))
+        except ModelError as error:
+            raise ModelError(error.place, error.cause, "Set CLOSEDFORM_CACHE to a folder you can write to.") from None
     return folder
 
 

@@ -80,6 +80,8 @@ def check_columns(model: Primitives, place: str, columns: Mapping[str, Any], fir
             left, right = (evaluate_arrays(side, columns) for side in condition.args)
             holds = holds | np.isclose(left, right, rtol=1e-15, atol=0)
         doubtful |= ~holds
+        for risky in (part for part in condition.walk() if part.op in ("/", "^") or part.text == "log"):
+            doubtful |= ~np.isfinite(evaluate_arrays(risky, columns))  # 1/0 > 0 holds in floats
     for row in np.flatnonzero(doubtful):
         point = {name: float(column[row] if np.ndim(column) else column) for name, column in columns.items()}
         checked_point(model, f"{place}, point {first_row + row + 1}", point)

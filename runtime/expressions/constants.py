@@ -5,6 +5,8 @@ from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational, Real
 
+import numpy as np
+
 from closedform.runtime.errors import ModelError, excerpt
 from closedform.runtime.expressions.evaluate import Number, evaluate_exactly
 from closedform.runtime.expressions.functions import check_types
@@ -31,6 +33,8 @@ def constant_value(node: Node, place: str) -> Number:
 
 def to_number(value: object, place: str) -> Number:
     """A float counts as the decimal that prints it, so 0.1 is 1/10."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
     if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
         raise ModelError(place, f"{excerpt(repr(value))} is not a number", _REMEDY)
     if isinstance(value, Rational) and abs(int(value.numerator)) < 10**308 * int(value.denominator):

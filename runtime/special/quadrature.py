@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from closedform.runtime.special.scipy_functions import gammaln
+from closedform.runtime.special.scalar import gamma_density
 
 Integrand = Callable[[Any], list[Any]]
 
@@ -60,5 +60,5 @@ def poisson_sum(integrand: Integrand, lo: Any, hi: Any, mean: Any) -> Any:
     first, last = np.maximum(lo + 1, np.maximum(np.floor(mean - spread), 0)), np.minimum(hi, mean + spread)
     count = np.max(np.nan_to_num(last - first + 1), initial=1)
     n = first + np.arange(min(count, 1e6)).reshape(_leading_axis(integrand, lo, hi, mean))
-    chance = np.exp(n * np.log(mean) - mean - gammaln(n + 1))
+    chance = gamma_density(n + 1, mean)
     return np.where(n <= last, _at(integrand, n) * chance, 0.0).sum(axis=1) + (np.nan if count > 1e6 else 0.0)

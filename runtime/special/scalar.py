@@ -37,8 +37,23 @@ def gamma_tail(shape: Any, z: Any) -> Any:
     return gammaincc(shape, z)
 
 
+def _stirling_series(x: Any) -> Any:
+    y = 1 / (x * x)
+    return (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y / 1680))) / x
+
+
+def _stirling_error(x: Any) -> Any:
+    """What Stirling's formula leaves of log Gamma(x): by subtraction up to 20, and by its series from there."""
+    near = np.minimum(x, 20.0)
+    beyond = _stirling_series(np.maximum(x, 20.0)) - _stirling_series(20.0)
+    return gammaln(near) - (near - 0.5) * log(near) + near + log(_NORMAL_PEAK) + beyond
+
+
 def gamma_density(shape: Any, z: Any) -> Any:
-    return exp((shape - 1) * log(z) - z - gammaln(shape))
+    """Written around the peak, because the terms of the textbook formula cancel for a large shape."""
+    ratio = z / shape
+    log_ratio = log(ratio) + ((z - shape) / shape - (ratio - 1)) / np.maximum(ratio, 1.0)  # undoes the ratio's rounding
+    return _NORMAL_PEAK / sqrt(shape) * exp((shape - 1) * log_ratio - (z - shape) - _stirling_error(shape))
 
 
 def gamma_tail_inverse(shape: Any, chance: Any) -> Any:
