@@ -32,6 +32,8 @@ def requirements(law: Node) -> list[Node]:
         total = Node("+", weights) if len(weights) > 1 else weights[0]
         zero, one = Node("number", text="0"), Node("number", text="1")
         return [*(Node(">=", (weight, zero)) for weight in weights), Node("==", (total, one))]
+    if law.text == "Any":
+        return []
     signature = SIGNATURES[law.text]
     given = dict(zip(signature.arguments, law.args, strict=True))
     return parse(signature.requirement, law.text).substitute(given).conjuncts()

@@ -8,7 +8,7 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from closedform.derivations.calculus import specials
 from closedform.derivations.calculus.cases import Expr, Floor, Kink, Seam
-from closedform.derivations.calculus.tails import Law
+from closedform.derivations.calculus.tails import Law, Tail, TailInverse
 from closedform.derivations.calculus.tidy import factored
 
 
@@ -243,6 +243,34 @@ class Discrete(Law):
     def outcomes(self) -> list[tuple[Expr, Expr]]:
         count = len(self.args) // 2
         return list(zip(self.args[:count], self.args[count:], strict=True))
+
+
+class Moment(sp.Function):
+    """`Moment(k, law)` is `E[X^k]`."""
+
+    nargs, spelling = 2, "moment"
+    is_number = False
+
+
+class Unspecified(Law):
+    """`Any`: some continuous density that is positive on the whole line. Its argument tells two of them apart."""
+
+    spelling = "Any"
+
+    def moment(self, power: int) -> Expr:
+        return Moment(power, self) if power else sp.S.One
+
+    def tail(self, order: int, level: Expr) -> Expr:
+        return Tail(order, level, self)
+
+    def tail_inverse(self, chance: Expr) -> Expr:
+        return TailInverse(chance, self)
+
+    def from_standard(self, z: Expr) -> tuple[Expr, Expr]:
+        return z, Tail(-1, z, self)
+
+    def to_standard(self, x: Expr) -> Expr:
+        return x
 
 
 LAWS = {

@@ -7,7 +7,7 @@ import sympy as sp
 
 from closedform.derivations.calculus.cases import UNDEFINED, Condition, Expr, Facts, Jump
 from closedform.derivations.calculus.expectation import Expectations, Intractable
-from closedform.derivations.calculus.laws import Gamma
+from closedform.derivations.calculus.laws import Gamma, Unspecified
 from closedform.derivations.calculus.notation import Lowering
 from closedform.derivations.calculus.oracle import possible
 from closedform.derivations.calculus.splitting import pruned
@@ -52,7 +52,8 @@ class SymbolicModel:
         self._taken = {*primitives.parameters, *primitives.decisions, *primitives.random, *primitives.formulas}
         plain = Lowering()
         self.laws = {
-            sp.Symbol(name): plain.expression(primitives.inline(law)) for name, law in primitives.random.items()
+            sp.Symbol(name): Unspecified(index) if law.text == "Any" else plain.expression(primitives.inline(law))
+            for index, (name, law) in enumerate(primitives.random.items())
         }
         self._expectations = Expectations(self.laws, lambda x: self.fresh(f"z_{x}"))
         for name, law in self.laws.items():

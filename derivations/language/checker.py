@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from closedform.runtime import limits
 from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.expressions.constants import constant_value
-from closedform.runtime.expressions.functions import CLAIM_FUNCTIONS, FUNCTIONS, check_types
+from closedform.runtime.expressions.functions import check_types
 from closedform.runtime.expressions.tree import COMPARISONS, Node
 from closedform.runtime.laws import SIGNATURES
 from closedform.runtime.primitives import Primitives
@@ -15,18 +15,21 @@ from closedform.runtime.primitives import Primitives
 
 @dataclass(frozen=True)
 class Written:
-    """A formula, where it was written, and its role: constant, law, define, payoff, constraint, assumption or claim."""
+    """A formula, where it was written, and its role: constant, law, define, payoff, constraint or assumption."""
 
     place: str
     node: Node
     role: str
 
 
-def check_model(model: Primitives, written: Sequence[Written]) -> None:
+def check_model(model: Primitives, written: Sequence[Written], for_proofs: bool) -> None:
     known = [*model.parameters, *model.decisions, *model.random, *model.formulas]
     for entry in written:
         if entry.role == "constant":
             constant_value(entry.node, entry.place)
+            continue
+        if entry.role == "law" and entry.node.text == "Any":
+            _check_unspecified(entry, for_proofs)
             continue
         if entry.role == "law":
             _check_law(entry)
@@ -41,11 +44,19 @@ def check_model(model: Primitives, written: Sequence[Written]) -> None:
             _check_role(model, entry)
 
 
+def _check_unspecified(entry: Written, for_proofs: bool) -> None:
+    if entry.node.args:
+        raise ModelError(entry.place, f"{excerpt(str(entry.node))} has the wrong arguments", "Write Any.")
+    if not for_proofs:
+        remedy = f"It serves check and signs. To derive or solve, use --assume with one of {', '.join(SIGNATURES)}."
+        raise ModelError(entry.place, "Any is an unspecified distribution, so it gives no numbers", remedy)
+
+
 def _check_law(entry: Written) -> None:
     law = entry.node
     if law.op not in ("call", "name"):
         raise ModelError(entry.place, f"{excerpt(str(law))} is not a distribution", "Put formulas under [define].")
-    if law.text in ("Empirical", "Any"):
+    if law.text == "Empirical":
         remedy = f"Use one of {', '.join(SIGNATURES)}."
         raise ModelError(entry.place, f"this release cannot solve with {law.text}", remedy)
     if law.text not in SIGNATURES:
@@ -88,9 +99,9 @@ def _check_role(model: Primitives, entry: Written) -> None:
         parts = [item for arg in node.args for item in (arg.args if arg.op == "list" else [arg])]
     else:
         parts = [node]
-    wants_condition = node.is_condition if role == "define" else role in ("constraint", "assumption", "claim")
+    wants_condition = node.is_condition if role == "define" else role in ("constraint", "assumption")
     for part in parts:
-        check_types(part, wants_condition, place, FUNCTIONS | CLAIM_FUNCTIONS if role == "claim" else FUNCTIONS)
+        check_types(part, wants_condition, place)
         _check_powers(part, place)
 
     drawn = [name for name in node.names() if name in model.random]

@@ -1,38 +1,50 @@
 """Read the tables of a model file into primitives."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from decimal import Decimal
 from typing import Any
 
 from closedform.derivations.language.checker import Written, check_model
+from closedform.derivations.language.claim_reader import ClaimReader
+from closedform.derivations.language.claims import Claim
+from closedform.derivations.language.entries import Entries
 from closedform.runtime.errors import ModelError, excerpt, suggest
-from closedform.runtime.expressions.parser import NAME_PATTERN, parse
-from closedform.runtime.expressions.tree import CONNECTIVES, Node
+from closedform.runtime.expressions.parser import parse
+from closedform.runtime.expressions.tree import Node
 from closedform.runtime.files import parse_toml
 from closedform.runtime.primitives import Label, Player, Primitives
 
-_SECTIONS = ("title", "assume", "parameters", "random", "define", "players", "claims", "labels", "format")
+_SECTIONS = ("title", "assume", "parameters", "random", "define", "players", "shorthand", "claims", "labels", "format")
 _PLAYER_KEYS = ("choose", "maximize", "minimize", "subject_to", "stage")
-_CLAIM_KEYS = ("show", "given", "fix", "source", "expect")
-_EXPECTATIONS = ("proved", "refuted", "unrefuted")
 _FILE_FORMAT = 1
 
 
 def read_model(text: str, file: str, assume: Sequence[str] = ()) -> Primitives:
     """The checked primitives of a model file's `text`, after the changes in `assume`."""
-    reader = _Reader(file)
-    primitives = reader.read(parse_toml(text, file), assume)
-    check_model(primitives, reader.written)
-    return primitives
+    return _read(text, file, assume, None, for_proofs=False)[0]
+
+
+def read_claims(
+    text: str, file: str, assume: Sequence[str] = (), claim: str | None = None
+) -> tuple[Primitives, dict[str, Claim]]:
+    """The primitives, in which a law may be `Any`, and the file's claims. A `claim` takes their place."""
+    return _read(text, file, assume, claim, for_proofs=True)
+
+
+def _read(
+    text: str, file: str, assume: Sequence[str], claim: str | None, *, for_proofs: bool
+) -> tuple[Primitives, dict[str, Claim]]:
+    reader, data = _Reader(file), parse_toml(text, file)
+    primitives = reader.read(data, assume)
+    check_model(primitives, reader.written, for_proofs)
+    claim_reader = ClaimReader.of(reader, primitives, data.get("shorthand", {}))
+    claims = claim_reader.claims(data.get("claims", {}))
+    return primitives, claims if claim is None else {"claim": claim_reader.single(claim)}
 
 
 @dataclass
-class _Reader:
-    file: str
+class _Reader(Entries):
     written: list[Written] = field(default_factory=list)
-    declared: dict[str, str] = field(default_factory=dict)
     labels: dict[str, Label] = field(default_factory=dict)
 
     def read(self, data: dict[str, Any], changes: Sequence[str]) -> Primitives:
@@ -47,8 +59,6 @@ class _Reader:
         assume = self.formulas(data.get("assume", []), "assume", "assumption")
         if not self.declared:
             raise ModelError(self.file, "the file declares nothing", "Add [parameters] and a [players.NAME] table.")
-        for name, entry in sections["claims"].items():
-            self.claim(f"claims.{name}", entry)
         for name, entry in sections["labels"].items():
             if name not in self.declared:
                 raise self.error(f"labels.{name}", f"unknown name '{name}'", suggest(name, self.declared))
@@ -58,47 +68,13 @@ class _Reader:
         title = self.text(data.get("title", ""), "title")
         return Primitives(title, tuple(assume), parameters, random, defines, players, self.labels)
 
-    def error(self, key: str, cause: str, remedy: str) -> ModelError:
-        return ModelError(f"{self.file}, {excerpt(key)}" if key else self.file, cause, remedy)
-
-    def table(self, entry: Any, key: str, allowed: Sequence[str] | None = None) -> dict[str, Any]:
-        if not isinstance(entry, dict):
-            raise self.error(key, "this must be a table", f"Write it under a heading: [{excerpt(key)}].")
-        for name in entry:
-            if allowed is not None and name not in allowed:
-                raise self.error(key, f"unknown key '{excerpt(name)}'", suggest(name, allowed, "keys"))
-        return entry
-
-    def text(self, entry: Any, key: str) -> str:
-        if not isinstance(entry, str):
-            raise self.error(key, f"{excerpt(str(entry))} is not a text", "Put it in quotes.")
-        return entry
-
-    def texts(self, entry: Any, key: str) -> list[str]:
-        return [self.text(item, key) for item in (entry if isinstance(entry, list) else [entry])]
-
     def formula(self, entry: Any, key: str, role: str) -> Node:
-        if isinstance(entry, Decimal) and not entry.is_finite():
-            raise self.error(key, f"{entry} is not a finite number", "Give a finite value.")
-        if isinstance(entry, bool) or not isinstance(entry, str | int | Decimal):
-            raise self.error(key, f"{excerpt(str(entry))} is not a number or a formula", "Write a formula in quotes.")
-        place = f"{self.file}, {excerpt(key)}"
-        self.written.append(Written(place, parse(str(entry), place), role))
+        node = self.parsed(entry, key)
+        self.written.append(Written(self.place(key), _as_law(node) if role == "law" else node, role))
         return self.written[-1].node
 
     def formulas(self, entry: Any, key: str, role: str) -> list[Node]:
         return [self.formula(text, key, role) for text in self.texts(entry, key)]
-
-    def declare(self, name: str, key: str) -> None:
-        if not re.fullmatch(NAME_PATTERN, name) or name in CONNECTIVES:
-            raise self.error(
-                key,
-                f"'{excerpt(name)}' cannot be a name",
-                "Use letters, digits and _, begin with a letter, and avoid and, or, not and implies.",
-            )
-        if name in self.declared:
-            raise self.error(key, f"'{name}' is declared in {self.declared[name]} too", "Rename one of them.")
-        self.declared[name] = key
 
     def label(self, name: str, entry: dict[str, Any], key: str) -> None:
         words = {part: self.text(entry[part], f"{key}.{part}") for part in ("unit", "about") if part in entry}
@@ -142,20 +118,6 @@ class _Reader:
         constraints = tuple(dict.fromkeys(part for rule in rules for part in rule.conjuncts()))
         return Player(name, tuple(choose), senses[0], objective, constraints, stage)
 
-    def claim(self, key: str, entry: Any) -> None:
-        """Claims are checked for form and names. Solving does not use them."""
-        entry = self.table(entry, key, _CLAIM_KEYS) if isinstance(entry, dict) else {"show": entry}
-        if "show" not in entry:
-            raise self.error(key, "the claim states nothing", 'Add show = "...".')
-        self.formula(entry["show"], key, "claim")
-        self.formulas(entry.get("given", []), f"{key}.given", "claim")
-        for name, value in self.table(entry.get("fix", {}), f"{key}.fix", list(self.declared)).items():
-            self.formula(value, f"{key}.fix.{name}", "constant")
-        expect = self.text(entry.get("expect", "proved"), f"{key}.expect")
-        if expect not in _EXPECTATIONS:
-            cause = f"unknown verdict '{excerpt(expect)}'"
-            raise self.error(f"{key}.expect", cause, suggest(expect, _EXPECTATIONS, "verdicts"))
-
     def change(self, text: str, random: dict[str, Node], assume: list[Node]) -> None:
         place = f'--assume "{excerpt(text)}"'
         name, tilde, law = text.partition("~")
@@ -168,5 +130,10 @@ class _Reader:
             cause = f"'{excerpt(name)}' is not a random variable of {self.file}"
             raise ModelError(place, cause, suggest(name, random, "random variables"))
         self.written = [entry for entry in self.written if entry.node is not random[name]]
-        random[name] = parse(law, place)
+        random[name] = _as_law(parse(law, place))
         self.written.append(Written(place, random[name], "law"))
+
+
+def _as_law(node: Node) -> Node:
+    """`Any` needs no brackets, and is not a name of the model."""
+    return Node("call", text="Any") if node == Node("name", text="Any") else node

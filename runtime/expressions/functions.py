@@ -18,11 +18,6 @@ FUNCTIONS = {
     **dict.fromkeys(("pos", "abs", "sqrt", "exp", "log"), Function(("x",))),
     "if": Function(("test", "a", "b")),
 }
-CLAIM_FUNCTIONS = {"diff": Function(("x", "p"))} | {
-    prefix + shape: Function(("x", "p"), is_condition=True)
-    for prefix in ("", "strictly_")
-    for shape in ("increasing", "decreasing", "concave", "convex")
-}
 
 
 def check_types(node: Node, wants_condition: bool, place: str, functions: Mapping[str, Function] = FUNCTIONS) -> None:
@@ -30,6 +25,8 @@ def check_types(node: Node, wants_condition: bool, place: str, functions: Mappin
     operands = [node.op in CONNECTIVES or node.op == "P"] * len(node.args)
     if node.op in ("list", "string"):
         raise ModelError(place, f"{excerpt(str(node))} is not a number", "Group terms with round brackets.")
+    if node.op == "=":
+        raise ModelError(place, f"unexpected '=' in {excerpt(str(node))}", "Write == for equality.")
     if node.op == "call":
         function = _called(node, place, functions)
         is_condition = function.is_condition

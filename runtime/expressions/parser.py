@@ -28,10 +28,11 @@ minus: "-" product
 ?atom: NUMBER -> number
      | NAME -> name
      | STRING -> string
-     | NAME "(" [implication ("," implication)*] ")" -> call
+     | NAME "(" [argument ("," argument)*] ")" -> call
      | NAME "[" implication "]" -> bracket
      | "[" [implication ("," implication)*] "]" -> items
      | "(" implication ")"
+?argument: implication | NAME "=" sum -> setting
 RELATION: "<=" | ">=" | "==" | "!=" | "<" | ">"
 NUMBER: /([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
 NAME: /{NAME_PATTERN}/
@@ -72,6 +73,9 @@ class _Builder(Transformer[Token, Node]):
 
     def call(self, function: Token, *args: Node) -> Node:
         return _node("call", *args, text=str(function))
+
+    def setting(self, name: Token, value: Node) -> Node:
+        return _node("=", value, text=str(name))
 
     def bracket(self, operator: Token, inside: Node) -> Node:
         if operator not in ("E", "P"):

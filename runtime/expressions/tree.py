@@ -19,6 +19,7 @@ class Node:
     | `/`, `^`, `implies`, each of `COMPARISONS` | two | |
     | `neg`, `not`, `E`, `P` | one | |
     | `call` | any | the function's name |
+    | `=`, an argument of a call | one | the name that is set |
     | `list` | any | |
 
     `a - b` is `a + neg(b)`, and a chain of comparisons is an `and` of its links.
@@ -78,6 +79,8 @@ def _render(node: Node) -> str:
             return json.dumps(node.text, ensure_ascii=False)
         case "call":
             return f"{node.text}({', '.join(map(_render, args))})"
+        case "=":
+            return f"{node.text} = {_render(args[0])}"
         case "list":
             return f"[{', '.join(map(_render, args))}]"
         case "E" | "P":
