@@ -31,21 +31,32 @@ class Audit:
     regimes: dict[str, int]
     unreached: list[str]
     failures: list[Failure]
+    digits: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
 
 def audit(
-    derived: Derived, name: str, pinned: Mapping[str, Any], points: int, seed: int, progress: Callable[[str], None]
+    derived: Derived,
+    name: str,
+    pinned: Mapping[str, Any],
+    points: int,
+    seed: int,
+    progress: Callable[[str], None],
+    digits: int | None = None,
 ) -> Audit:
     """Each point is solved twice, alone and in a sweep, because the two take different routes through the code."""
     samples = Sampler(derived, name, pinned, seed).spread_over_regimes(points, progress)
     regimes, failures, gap = Counter[str](), [], 0.0
     for number, sample in enumerate(samples, 1):
         progress(f"checking point {number} of {len(samples)}")
-        result = verified(derived, solve_point(derived, name, sample.inputs), seed)
-        checks = [result.verification]
+        result = solve_point(derived, name, sample.inputs)
+        checks = [verified(derived, result, seed).verification]
+        if digits and result.status == "solved":
+            from closedform.runtime.digits.audit import check_sample  # FLINT and mpmath are slow to import
+
+            checks.append(check_sample(derived, name, sample.inputs, pinned, digits, seed))
         if not _agree(result, sample):
             checks.append(verify_row(derived, sample.chunk, sample.row, seed))
         problems = [
@@ -57,7 +68,7 @@ def audit(
         regimes[sample.regime] += 1
     reached = {part for regime in regimes for part in regime.split("; ")}
     unreached = [regime for regime in listed_regimes(derived.store) if regime not in reached]
-    return Audit(name, not failures, len(samples), seed, gap, dict(regimes.most_common()), unreached, failures)
+    return Audit(name, not failures, len(samples), seed, gap, dict(regimes.most_common()), unreached, failures, digits)
 
 
 def _agree(result: Result, sample: Sample) -> bool:

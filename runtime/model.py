@@ -35,12 +35,29 @@ class Model:
     def decisions(self) -> list[str]:
         return self._derived.primitives.decisions
 
-    def solve(self, settings: Mapping[str, Any] | None = None, /, *, verify: bool = True, **more: Any) -> Result:
+    def solve(
+        self,
+        settings: Mapping[str, Any] | None = None,
+        /,
+        *,
+        verify: bool = True,
+        digits: int | None = None,
+        **more: Any,
+    ) -> Result:
         """Solve at the defaults, changed by the keywords. Setting a decision holds it while the others re-optimise.
 
-        A name that cannot be a keyword, such as `lambda`, goes in the mapping.
+        A name that cannot be a keyword, such as `lambda` or `digits`, goes in the mapping. With `digits`, the values
+        are Decimals with that many significant digits.
         """
-        inputs = checked_point(self._derived.primitives, self.name, {**(settings or {}), **more})
+        chosen = {**(settings or {}), **more}
+        if digits is not None:
+            from closedform.runtime.digits.inputs import exact_point  # FLINT and mpmath are slow to import
+            from closedform.runtime.digits.solving import solve_to_digits, verified_to_digits
+
+            exact = exact_point(self._derived.primitives, self.name, chosen, digits)
+            result = solve_to_digits(self._derived, self.name, exact, digits)
+            return verified_to_digits(self._derived, result, exact) if verify else result
+        inputs = checked_point(self._derived.primitives, self.name, chosen)
         result = solve_point(self._derived, self.name, inputs)
         return verified(self._derived, result) if verify else result
 

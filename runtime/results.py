@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
+from decimal import Decimal
 from typing import Any, Literal
 
 import numpy as np
@@ -12,14 +13,17 @@ from closedform.runtime.errors import suggest
 from closedform.runtime.verification import Verification
 
 Status = Literal["solved", "infeasible", "unbounded", "not-attained", "no-equilibrium", "failed"]
+Value = Any  # a float, or a Decimal if digits were asked for
 
 
 def json_safe(data: Any) -> Any:
-    """JSON has no NaN and no infinity, so they become null."""
+    """JSON has no NaN and no infinity, so they become null. A Decimal becomes a string, which keeps its digits."""
     if isinstance(data, dict):
         return {key: json_safe(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
         return [json_safe(item) for item in data]
+    if isinstance(data, Decimal):
+        return str(data) if data.is_finite() else None
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
@@ -29,16 +33,19 @@ class Result:
 
     model: str
     status: Status
-    parameters: dict[str, float]
-    held: dict[str, float] = field(default_factory=dict)
-    values: dict[str, float] = field(default_factory=dict)
+    parameters: dict[str, Value]
+    held: dict[str, Value] = field(default_factory=dict)
+    values: dict[str, Value] = field(default_factory=dict)
     regime: str | None = None
     multipliers: dict[str, float] = field(default_factory=dict)
-    solutions: list[dict[str, float]] = field(default_factory=list)
+    solutions: list[dict[str, Value]] = field(default_factory=list)
     undetermined: list[str] = field(default_factory=list)
     limit: dict[str, float] = field(default_factory=dict)
     route: str = ""
     verification: Verification | None = None
+    digits: int | None = None
+    enclosure: dict[str, tuple[Decimal, Decimal]] = field(default_factory=dict)
+    note: str = ""
 
     @property
     def ok(self) -> bool:
@@ -47,13 +54,14 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `closedform solve --json` prints."""
-        occasional = ("solutions", "undetermined", "limit")
+        occasional = ("solutions", "undetermined", "limit", "digits", "enclosure", "note")
         return json_safe({key: value for key, value in asdict(self).items() if value or key not in occasional})
 
     def __str__(self) -> str:
         lines = [f"{self.model}: {self.status}" + (f" ({self.regime})" if self.regime else "")]
         width = max(map(len, self.values), default=0)
-        lines += [f"  {name:<{width}}  {value:.10g}" for name, value in self.values.items()]
+        lines += [f"  {name:<{width}}  {value:{'' if self.digits else '.10g'}}" for name, value in self.values.items()]
+        lines += [self.note] if self.note else []
         if self.verification:
             lines.append(
                 "verified" if self.verification.passed else f"NOT VERIFIED: {'; '.join(self.verification.problems)}"

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+NOT_CHECKED = "not checked"  # the method of a check that could not run
+
 
 @dataclass(frozen=True)
 class Verification:

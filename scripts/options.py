@@ -7,6 +7,7 @@ import typer
 
 from closedform.derivations.folders import derived_folder
 from closedform.derivations.source import Source
+from closedform.runtime import limits
 from closedform.runtime.derived import Derived
 from closedform.runtime.errors import ModelError, excerpt
 from closedform.runtime.expressions.constants import to_number
@@ -26,6 +27,12 @@ Set = Annotated[
 Params = Annotated[Path | None, typer.Option("--params", metavar="FILE", help="Read values from JSON, TOML or CSV.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 NoVerify = Annotated[bool, typer.Option("--no-verify", help="Skip the direct numerical check.")]
+Digits = Annotated[
+    int | None,
+    typer.Option(
+        "--digits", metavar="N", min=1, max=limits.DIGITS, help="Work to N significant digits, from exact inputs."
+    ),
+]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed for the choice of points.")]
 
 
@@ -36,16 +43,20 @@ def open_model(model: str, assume: list[str] | None) -> tuple[Derived, str]:
         return Derived(derived_folder(source, report)), source.name
 
 
-def settings(assignments: list[str] | None, file: Path | None) -> dict[str, Any]:
-    """--set overrides --params."""
+def settings(assignments: list[str] | None, file: Path | None, *, as_written: bool = False) -> dict[str, Any]:
+    """--set overrides --params. With `as_written` the values are only checked, so that sqrt(2) is not rounded."""
+
+    def read(value: Any, place: str) -> Any:
+        number = to_number(value, place)
+        return value if as_written else number
+
     values = {
-        name: to_number(value, f"{file}, {excerpt(name)}")
-        for name, value in (read_parameters(file) if file else {}).items()
+        name: read(value, f"{file}, {excerpt(name)}") for name, value in (read_parameters(file) if file else {}).items()
     }
     for assignment in assignments or ():
         name, equals, value = assignment.partition("=")
         place = f"--set {excerpt(assignment)}"
         if not equals:
             raise ModelError(place, "there is no value", "Write NAME=VALUE, as in --set c=4.")
-        values[name.strip()] = to_number(value, place)
+        values[name.strip()] = read(value, place)
     return values

@@ -1,13 +1,16 @@
 """`closedform solve`."""
 
+from typing import Any
+
 import typer
 
+from closedform.runtime.derived import Derived
 from closedform.runtime.errors import excerpt
 from closedform.runtime.inputs import checked_point
 from closedform.runtime.primitives import Label, Primitives
 from closedform.runtime.results import Result
 from closedform.runtime.solving import solve_point, verified
-from closedform.scripts.options import AsJson, Assume, ModelName, NoVerify, Params, Set, open_model, settings
+from closedform.scripts.options import AsJson, Assume, Digits, ModelName, NoVerify, Params, Set, open_model, settings
 from closedform.scripts.terminal import number, print_json, print_table, progress, say
 
 _MEANINGS = {
@@ -24,23 +27,38 @@ def solve(
     assignments: Set = None,
     params: Params = None,
     assume: Assume = None,
+    digits: Digits = None,
     no_verify: NoVerify = False,
     as_json: AsJson = False,
 ) -> None:
     """Solve a model from its derived conditions, then verify the answer by direct optimisation."""
-    chosen = settings(assignments, params)
+    chosen = settings(assignments, params, as_written=digits is not None)
     derived, name = open_model(model, assume)
-    inputs = checked_point(derived.primitives, model, chosen)
-    with progress("solving") as report:
-        result = solve_point(derived, name, inputs)
-        if not no_verify:
-            report("verifying by direct optimisation")
-            result = verified(derived, result)
+    if digits is None:
+        inputs = checked_point(derived.primitives, model, chosen)
+        with progress("solving") as report:
+            result = solve_point(derived, name, inputs)
+            if not no_verify:
+                report("verifying by direct optimisation")
+                result = verified(derived, result)
+    else:
+        result = _to_digits(derived, model, name, chosen, digits, not no_verify)
     if as_json:
         print_json(result.to_dict())
     else:
         _show(result, derived.primitives, derived.store.changes)
     raise typer.Exit(0 if result.ok else 1)
+
+
+def _to_digits(derived: Derived, place: str, name: str, chosen: dict[str, Any], digits: int, verify: bool) -> Result:
+    from closedform.runtime.digits.inputs import exact_point  # FLINT and mpmath are slow to import
+    from closedform.runtime.digits.solving import solve_to_digits, verified_to_digits
+
+    inputs = exact_point(derived.primitives, place, chosen, digits)
+    with progress(f"solving to {digits} digits") as report:
+        result = solve_to_digits(derived, name, inputs, digits)
+        report(f"verifying {digits} digits from the primitives")
+        return verified_to_digits(derived, result, inputs) if verify else result
 
 
 def _show(result: Result, model: Primitives, changes: list[str]) -> None:
@@ -49,8 +67,13 @@ def _show(result: Result, model: Primitives, changes: list[str]) -> None:
         say(f"assuming {excerpt(change)}")
     say()
     if result.status != "solved":
-        say(f"Status: {result.status}. {_MEANINGS[result.status]}")
-    if columns := result.solutions or list(filter(None, [result.values or result.limit])):
+        has_own_cause = result.status == "failed" and result.note.startswith(str(result.digits))
+        say(f"Status: {result.status}. {'' if has_own_cause else _MEANINGS[result.status]}".rstrip())
+    if result.note:
+        say(result.note)
+    if result.digits and result.values:
+        _show_digits(result, model)
+    elif columns := result.solutions or list(filter(None, [result.values or result.limit])):
         _show_values(result, model, columns)
         say()
     if result.multipliers:
@@ -69,12 +92,36 @@ def _show(result: Result, model: Primitives, changes: list[str]) -> None:
     if check is None:
         say("Not verified.")
     elif check.passed:
-        say(f"Verified, to a gap of {check.gap:.1e}: {check.method}", "green")
+        extent = f"{result.digits} digits" if result.digits and result.values else f"a gap of {check.gap:.1e}"
+        say(f"Verified, to {extent}: {check.method}", "green")
     else:
         say(
             "\n".join(["VERIFICATION FAILED. Do not rely on this answer.", *(f"  {text}" for text in check.problems)]),
             "red",
         )
+
+
+def _show_digits(result: Result, model: Primitives) -> None:
+    """A line for each number, never folded, so that it can be copied."""
+    width = max(map(len, result.values))
+    for index, values in enumerate(result.solutions or [result.values], 1):
+        if result.solutions:
+            say(f"Solution {index}", "bold")
+        for name, value in values.items():
+            note = "(held)" if name in result.held else "(not unique)" if name in result.undetermined else ""
+            words = (
+                str(value) if value.is_finite() else "undefined",
+                excerpt(model.labels.get(name, Label()).unit),
+                note,
+            )
+            say("  ".join(filter(None, (f"{name:<{width}}", *words))))
+        say()
+    if result.enclosure:
+        which = " of solution 1" if result.solutions else ""
+        say(f"Enclosure{which}, proved in ball arithmetic from the derived conditions:", "bold")
+        for name, (lo, hi) in result.enclosure.items():
+            say(f"{name:<{width}}  [{lo},\n{'':<{width}}   {hi}]")
+        say()
 
 
 def _show_values(result: Result, model: Primitives, columns: list[dict[str, float]]) -> None:

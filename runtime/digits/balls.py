@@ -73,14 +73,14 @@ def power(base: arb, exponent: arb) -> arb:
     return ONE if exponent.is_zero() else base.sqrt() if exponent == 0.5 else base**exponent
 
 
-def from_number(number: Exact) -> arb:
+def from_number(number: Any) -> arb:
     """A float counts as the decimal that prints it."""
     if isinstance(number, mpmath.mpf):
         sign, mantissa, exponent, _ = number._mpf_
         return arb((-int(mantissa) if sign else int(mantissa), exponent)) if mpmath.isfinite(number) else NAN
     if isinstance(number, float | str | Decimal):
         decimal = Decimal(str(number))
-        return from_number(Fraction(decimal)) if decimal.is_finite() else NAN
+        return arb(format(decimal, "e")) if decimal.is_finite() else NAN
     return arb(fmpq(int(number.numerator), int(number.denominator)))
 
 
@@ -115,23 +115,26 @@ def _in_decimal(x: arb, digits: int) -> tuple[Decimal, Decimal]:
     return exact.scaleb(Decimal(str(middle)), int(exponent)), exact.scaleb(Decimal(str(radius)), int(exponent))
 
 
-def _text(number: Decimal, digits: int) -> str:
-    """Trailing zeros are kept, because they are digits too."""
-    if not number:
-        return "0"
-    padded = _context(digits, ROUND_HALF_EVEN).quantize(number, Decimal((0, (1,), number.adjusted() + 1 - digits)))
-    return format(padded, "f" if -7 < number.adjusted() < digits else "e")
+def to_decimal(x: arb, digits: int) -> Decimal:
+    """The midpoint to `digits` significant digits. Trailing zeros are kept, because they are digits too."""
+    if not x.is_finite() or x.mid().is_zero():
+        return Decimal(0 if x.is_finite() else "nan")
+    context = _context(digits, ROUND_HALF_EVEN)
+    number = context.plus(_in_decimal(x.mid(), digits + 10)[0])
+    return context.quantize(number, Decimal((0, (1,), number.adjusted() + 1 - digits)))
 
 
-def to_text(x: arb, digits: int) -> str:
-    """The midpoint to `digits` significant digits."""
-    if not x.is_finite():
-        return "nan"
-    return _text(_context(digits, ROUND_HALF_EVEN).plus(_in_decimal(x.mid(), digits + 10)[0]), digits)
+def to_short_decimal(x: arb, digits: int) -> Decimal:
+    """Without trailing zeros after the point."""
+    context = _context(digits, ROUND_HALF_EVEN)
+    number = Decimal(0) if is_nil(x) else context.normalize(to_decimal(x, digits))
+    return Decimal(format(number, "f")) if 0 <= number.adjusted() < digits else number
 
 
-def to_bounds(x: arb, digits: int) -> tuple[str, str]:
+def to_bounds(x: arb, digits: int) -> tuple[Decimal, Decimal]:
     """Two decimals between which the whole ball lies."""
+    if x.is_zero():
+        return Decimal(0), Decimal(0)
+    digits = 2 if is_nil(x) else digits
     middle, radius = _in_decimal(x, digits + 10)
-    below, above = _context(digits, ROUND_FLOOR), _context(digits, ROUND_CEILING)
-    return _text(below.subtract(middle, radius), digits), _text(above.add(middle, radius), digits)
+    return _context(digits, ROUND_FLOOR).subtract(middle, radius), _context(digits, ROUND_CEILING).add(middle, radius)

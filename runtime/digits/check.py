@@ -1,6 +1,5 @@
 """Check each digit of an answer, by solving again from the primitives alone."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +13,7 @@ from closedform.runtime.digits.evaluate import Evaluator, planner_of, to_point
 from closedform.runtime.digits.faces import RunawayError
 from closedform.runtime.digits.local import input_digits, solve_nearby
 from closedform.runtime.primitives import Primitives
-from closedform.runtime.verification import Verification
+from closedform.runtime.verification import NOT_CHECKED, Verification
 
 _LEAST_DIGITS = 20
 
@@ -39,7 +38,7 @@ def check_precisely(
     except RunawayError as error:
         return Verification(False, method, 1.0, (str(error),))
     except PrecisionError as error:
-        return Verification(False, "not checked", 0.0, (f"the check cannot reach {digits} digits: {error}",))
+        return Verification(False, NOT_CHECKED, 0.0, (f"the check cannot reach {digits} digits: {error}",))
     with working(digits + 2 * guard):
         gaps = {name: _gap(reported[name], found[name]) for name in reported}
         wrong = [name for name in reported if not gaps[name] <= _unit(reported[name], digits)]
@@ -97,14 +96,14 @@ def _unit(reported: arb, digits: int) -> arb:
     """One unit of the last digit, relative to the value."""
     if reported.is_zero() or not reported.is_finite():
         return arb(0)
-    leading = float(balls.to_text(abs(reported), 6).partition("e")[0])
-    return arb(10) ** (1 - digits) / (leading / 10 ** math.floor(math.log10(leading)))
+    return arb(10) ** (balls.to_decimal(reported, digits).adjusted() + 1 - digits) / abs(reported)
 
 
 def _mismatch(name: str, reported: arb, found: arb, digits: int) -> str:
     place = min(digits, max(1, int(smallness(_gap(reported, found))) + 1))
     first, second = (
-        _ending(balls.to_text(x, min(digits, place + 4))) for x in (reported, arb(0) if is_nil(found) else found)
+        _ending(str(balls.to_decimal(x, min(digits, place + 4))))
+        for x in (reported, arb(0) if is_nil(found) else found)
     )
     return f"{name} is reported as {first}, but the primitives give {second} (they part near digit {place})"
 

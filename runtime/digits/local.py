@@ -113,7 +113,7 @@ def _improvements(stage: Stage, point: Point, face: Face, goal: Goal) -> Iterato
 
 
 def _probe(stage: Stage, agent: Agent, point: Point, face: Face, edge: Chart, side: int, goal: Goal) -> Point | None:
-    """A step of one unit in the last digit along an edge. A clear loss shows with half the digits that a close call needs."""
+    """A step of one unit in the last digit along an edge. Only a close call needs twice the digits."""
     for accuracy in (goal.tight + goal.guard, 2 * goal.digits + goal.guard):
         with working(accuracy + 2 * goal.guard + 5):
             start = stage.project(point, face.charts[agent], face, goal, accuracy)

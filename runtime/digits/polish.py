@@ -171,7 +171,7 @@ class Polisher:
                     yield found
 
     def _bindings(self, blocks: Sequence[Block]) -> Iterator[list[Binding]]:
-        """First the rows that are tight in floats, then the sets that differ from those by one row, by two, and so on."""
+        """First the rows that are tight in floats, then the sets that differ from those by ever more rows."""
         rooms, equalities = dict[Binding, float](), list[Binding]()
         with working(40):
             for b, block in enumerate(blocks):

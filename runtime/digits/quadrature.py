@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import count, pairwise
+from typing import TypeAlias
 
 from flint import arb, ctx
 
@@ -10,7 +11,7 @@ from closedform.runtime.digits.balls import NAN, ONE, ZERO, blurred, is_nil, rou
 from closedform.runtime.digits.errors import PrecisionError
 
 Integrand = Callable[[arb], Sequence[arb]]  # several functions at once
-End = arb | None  # None is infinite
+End: TypeAlias = arb | None  # None is infinite
 
 _LARGEST_POISSON_MEAN = 1e7
 

@@ -35,7 +35,7 @@ def to_floats(inputs: Mapping[str, Exact]) -> dict[str, float]:
 
 
 def precise_solutions(derived: Derived, inputs: Mapping[str, Exact], digits: int) -> list[dict[str, Any]]:
-    """Every reported value of each solution as an mpmath number, unverified. There are none unless the status is solved.
+    """Every reported value of each solution as an mpmath number, unverified. Empty unless the status is solved.
 
     `inputs` are all parameters and any held decisions, inside the domain. An undefined value is NaN.
     Raises PrecisionError if the digits cannot be had.

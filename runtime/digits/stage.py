@@ -87,7 +87,8 @@ class Stage:
     def _of_follower(self, row: Exit | Rival, point: Point, face: Face | None, goal: Goal) -> arb:
         agent, stage = row.agent if isinstance(row, Exit) else row.stage.agents[0], self.later
         while stage and face and agent not in stage.agents:
-            stage, face, point = stage.later, face.later, stage.sharp(point)
+            point = stage.sharp(point)
+            stage, face = stage.later, face.later
         assert stage and face
         if isinstance(row, Rival):
             row.peak = row.stage.settle(

@@ -26,7 +26,7 @@ def face_at(
     A seam, where only the curvature jumps, holds no player. But a response has a kink there, so a stage that
     `is_foreseen` is held on its seams too. The leader then finds the kink as the zero of the follower's slope.
     """
-    later = stage.later and face_at(stage.later, point, goal, near, blocker, is_foreseen=True)
+    later = face_at(stage.later, point, goal, near, blocker, is_foreseen=True) if stage.later else None
     with working(2 * goal.tight + 2 * goal.guard):
         return _Survey(stage, stage.sharp(point), later, goal, near, blocker).face(is_foreseen)
 

@@ -1,0 +1,82 @@
+"""Solve a model to a number of digits, and describe the answer."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal
+
+from closedform.runtime.derived import Derived
+from closedform.runtime.digits import balls
+from closedform.runtime.digits.balls import Exact, is_nil
+from closedform.runtime.digits.check import check_precisely
+from closedform.runtime.digits.errors import PrecisionError
+from closedform.runtime.digits.evaluate import to_point
+from closedform.runtime.digits.refine import Refined, refine, to_floats
+from closedform.runtime.results import Result
+from closedform.runtime.solving import solve_point, verified
+from closedform.runtime.verification import NOT_CHECKED, Verification
+
+_ENCLOSURE_DIGITS = 3  # more than the values have
+
+
+def solve_to_digits(derived: Derived, name: str, inputs: Mapping[str, Exact], digits: int) -> Result:
+    """The values are Decimals. If the digits cannot be had, the status is `failed` and `note` says why."""
+    rough = solve_point(derived, name, to_floats(inputs))
+    with balls.working(digits + 50 + 2 * balls.length(inputs.values())):
+        shown = {key: balls.to_short_decimal(x, digits + 10) for key, x in to_point(inputs).items()}
+    result = replace(
+        rough,
+        digits=digits,
+        parameters={key: shown[key] for key in rough.parameters},
+        held={key: shown[key] for key in rough.held},
+    )
+    if rough.status != "solved":
+        return replace(result, note="The status, and any limit, were found in double precision.")
+    try:
+        found = refine(derived, inputs, rough, digits, encloses=True)
+    except PrecisionError as error:
+        note = f"{digits} digits cannot be had: {error}. Ask for fewer digits, or solve in double precision."
+        return Result(name, "failed", result.parameters, result.held, digits=digits, note=note)
+    solutions, first = [_decimals(one, digits) for one in found], found[0]
+    by_search = f"; {', '.join(first.from_primitives)} refined on the primitives" if first.from_primitives else ""
+    return replace(
+        result,
+        values=solutions[0],
+        solutions=solutions if len(solutions) > 1 else [],
+        enclosure={key: balls.to_bounds(first.values[key], digits + _ENCLOSURE_DIGITS) for key in first.enclosed},
+        route=rough.route + by_search,
+    )
+
+
+def _decimals(solution: Refined, digits: int) -> dict[str, Decimal]:
+    return {key: Decimal(0) if is_nil(x) else balls.to_decimal(x, digits) for key, x in solution.values.items()}
+
+
+def verified_to_digits(derived: Derived, result: Result, inputs: Mapping[str, Exact], seed: int = 0) -> Result:
+    """`result` with the verdict of the global search and of the check of each digit. Refuted values are withheld."""
+    assert result.digits
+    floats = to_floats(inputs)
+    rough = replace(
+        result,
+        parameters={key: floats[key] for key in result.parameters},
+        held={key: floats[key] for key in result.held},
+        values={key: float(value) for key, value in result.values.items()},
+        solutions=[{key: float(value) for key, value in one.items()} for one in result.solutions],
+    )
+    search = verified(derived, rough, seed).verification
+    if search is None or result.status != "solved":
+        return replace(result, verification=search)
+    checks = [
+        check_precisely(derived.primitives, inputs, one, result.digits) for one in result.solutions or [result.values]
+    ]
+    problems = tuple(dict.fromkeys(problem for check in (*checks, search) for problem in check.problems))
+    worst = max(checks, key=lambda check: (not check.passed, check.gap))
+    method = f"{worst.method}; in double precision, {search.method}"
+    result = replace(
+        result,
+        verification=Verification(not problems, method, max(worst.gap, 0 if search.passed else search.gap), problems),
+    )
+    if all(check.passed or check.method == NOT_CHECKED for check in (*checks, search)):
+        return result
+    return replace(
+        result, values={}, solutions=[], enclosure={}, note="The check refutes the values, so they are withheld."
+    )
