@@ -8,6 +8,7 @@ from closedform.derivations.calculus.cases import Case, Condition, Expr, Facts
 from closedform.derivations.calculus.oracle import implied, possible
 from closedform.derivations.calculus.ratios import mask
 from closedform.derivations.calculus.signs import essential, sign_of, simplified, strictly
+from closedform.derivations.calculus.slopes import derivative
 from closedform.derivations.calculus.splitting import cells
 from closedform.derivations.calculus.tails import Accumulation, Tail, with_seams
 from closedform.derivations.calculus.tidy import factored, linear_terms, size
@@ -78,7 +79,7 @@ def _hessian_conditions(expr: Expr, variables: tuple[Expr, ...], facts: Facts) -
     used = [variable for variable in variables if expr.has(variable)]
     if not used:
         return ()
-    curvature = -sp.hessian(expr, used).applyfunc(factored)
+    curvature = -sp.Matrix([[factored(derivative(derivative(expr, x), y)) for x in used] for y in used])
     conditions = []
     for block in curvature.connected_components():
         if len(block) > _LARGEST_BLOCK:

@@ -13,6 +13,7 @@ import sympy as sp
 from closedform.derivations.calculus.cases import Condition, Expr, Facts, QuadraticRoot, in_order, is_undefined, rewrite
 from closedform.derivations.calculus.oracle import implied, nonzero, possible
 from closedform.derivations.calculus.ratios import Ratio, TooLarge, mask
+from closedform.derivations.calculus.slopes import derivative
 from closedform.derivations.calculus.tails import Tail, TailInverse
 from closedform.derivations.calculus.tidy import factored, is_zero, linear_terms, short, size
 
@@ -90,7 +91,7 @@ def _shifts(equations: tuple[Expr, ...], unknowns: tuple[Expr, ...]) -> dict[Exp
     shifts: dict[Expr, Expr] = {}
     for origin in in_order(system.free_symbols - set(unknowns)):
         for unknown, sign in product(in_order(system.free_symbols & set(unknowns)), (1, -1)):
-            if all(is_zero(sign * equation.diff(unknown) + equation.diff(origin)) for equation in equations):
+            if all(is_zero(sign * derivative(one, unknown) + derivative(one, origin)) for one in equations):
                 shifts[unknown] = shifts.get(unknown, 0) + sign * origin
                 break
     return shifts

@@ -132,10 +132,16 @@ def _affine_parts(expr: Expr, *variables: Expr) -> list[Expr]:
 
 
 def _with_visible_kinks(expr: Expr, x: Expr) -> Expr:
-    """Write out the tails in `x` that hide a kink."""
+    """Show the kinks that the tails in `x` hide."""
 
     def expose(tail: Tail) -> Expr:
-        return formula if tail.has(x) and (formula := tail.explicit()).has(Case, Floor) else tail
+        if not tail.has(x) or not (formula := tail.explicit()).has(Case, Floor):
+            return tail
+        law = tail.args[2]
+        if law.discrete or law.segments(x) or not isinstance(formula, Case):
+            return formula
+        # The formula inside the support may be undefined on its edge, where a derivative of the integral evaluates it.
+        return formula.func(formula.switch, formula.args[1], tail)
 
     return rewrite(expr, Tail, expose)
 

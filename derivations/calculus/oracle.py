@@ -9,6 +9,7 @@ from functools import cache
 import z3
 
 from closedform.derivations.calculus.cases import Condition, Expr, Facts
+from closedform.derivations.calculus.patience import spend
 from closedform.derivations.calculus.smt import script
 from closedform.derivations.calculus.units import in_natural_units
 
@@ -16,6 +17,7 @@ from closedform.derivations.calculus.units import in_natural_units
 _EFFORT = 20_000
 _ORDERS = 8
 _LONGEST_RETRY = 3000  # characters; on longer questions a single step of z3 can take minutes
+_BACKSTOP = 5000  # milliseconds, for a step that the effort does not count; a question usually takes 3
 
 
 @cache
@@ -35,7 +37,9 @@ def _connected(facts: Facts, symbols: frozenset[Expr]) -> Facts:
 
 def _check(text: str, effort: int, shuffle: int = 0) -> object:
     solver = z3.With("qfnra-nlsat", shuffle_vars=bool(shuffle), seed=shuffle).solver()
-    solver.set("rlimit", effort)
+    solver.set("rlimit", effort, "timeout", _BACKSTOP)
+    spend("question")
+    spend("character", len(text))
     solver.from_string(text)
     return solver.check()
 

@@ -18,9 +18,11 @@ from closedform.derivations.calculus.cases import (
     rewrite,
 )
 from closedform.derivations.calculus.concavity import concave_if, is_affine
+from closedform.derivations.calculus.laws import Gamma, LogNormal
 from closedform.derivations.calculus.notation import condition_text
 from closedform.derivations.calculus.oracle import possible
 from closedform.derivations.calculus.signs import essential, simplified
+from closedform.derivations.calculus.slopes import derivative
 from closedform.derivations.calculus.splitting import cells
 from closedform.derivations.calculus.symbolic import SymbolicModel
 from closedform.derivations.calculus.tails import Tail, written_out
@@ -64,7 +66,7 @@ class Piece:
 
     @cached_property
     def gradient(self) -> tuple[Expr, ...]:
-        slopes = (self.payoff.diff(variable) for variable in self.variables)
+        slopes = (derivative(self.payoff, variable) for variable in self.variables)
         return tuple(slope if slope.has(Case) else collected(slope, Tail) for slope in slopes)
 
     @cached_property
@@ -109,7 +111,9 @@ def _with_hard_kinks(expr: Expr) -> Expr:
     """A distribution function has a kink where its density jumps."""
 
     def expose(tail: Tail) -> Expr:
-        return formula if tail.args[0] == 0 and (formula := tail.explicit()).has(Kink) else tail
+        order, _, law = tail.args
+        fades = isinstance(law, LogNormal) or (isinstance(law, Gamma) and (law.args[0] - 1).is_positive)
+        return formula if order == 0 and not fades and (formula := tail.explicit()).has(Kink) else tail
 
     return rewrite(expr, Tail, expose)
 

@@ -9,6 +9,7 @@ import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
 from closedform.derivations.calculus.cases import Expr, in_order
+from closedform.derivations.calculus.patience import spend
 
 Polynomial = Any
 _MOST_TERMS = 5000
@@ -121,6 +122,7 @@ class Ratio:
         return ratio
 
     def expr(self, polynomial: Polynomial) -> Expr:
+        spend("term", len(polynomial))
         terms = (
             sp.Mul(
                 sp.Rational(int(number.p), int(number.q)),

@@ -16,6 +16,7 @@ from closedform.derivations.calculus.patience import Patience
 from closedform.derivations.calculus.problem import Piece, Problem, Regime
 from closedform.derivations.calculus.ratios import mask
 from closedform.derivations.calculus.signs import essential, simplified, strictly, without_root
+from closedform.derivations.calculus.slopes import derivative
 from closedform.derivations.calculus.splitting import Cell, cells, merged
 from closedform.derivations.calculus.tails import Accumulation, Tail, with_seams
 from closedform.derivations.calculus.tidy import factored, short
@@ -106,7 +107,7 @@ def faces(piece: Piece) -> Iterator[tuple[int, ...]]:
 
 def _generic_slopes(conditions: list[Condition], variables: tuple[Expr, ...]) -> np.ndarray:
     """The rows' Jacobian at an arbitrary point, which has the generic rank."""
-    entries, _ = mask(sp.Tuple(*(condition.expr.diff(variable) for condition in conditions for variable in variables)))
+    entries, _ = mask(sp.Tuple(*(derivative(condition.expr, x) for condition in conditions for x in variables)))
     draws = random.Random(0)
     point = {symbol: sp.Float(draws.uniform(1, 2)) for symbol in sorted(entries.free_symbols, key=str)}
     slopes = np.array(entries.xreplace(point), dtype=float).reshape(len(conditions), len(variables))
@@ -118,10 +119,10 @@ def kkt_conditions(piece: Piece, exprs: tuple[Expr, ...], binding: tuple[int, ..
     payoff, *slacks = exprs
     rows = piece.rows
     lagrangian = payoff + sp.Add(*(rows[index].multiplier * slacks[index] for index in binding))
-    stationarity = tuple(lagrangian.diff(variable) for variable in piece.variables)
+    stationarity = tuple(derivative(lagrangian, variable) for variable in piece.variables)
     signs = tuple(Condition(rows[index].multiplier) for index in binding if rows[index].condition.relation != "==")
     if not binding and len(piece.variables) == 1 and piece.concave_if != () and not piece.response:
-        signs += (Condition(-stationarity[0].diff(piece.variables[0])),)
+        signs += (Condition(-derivative(stationarity[0], piece.variables[0])),)
     return Conditions(
         unknowns=(*(rows[index].multiplier for index in binding), *piece.variables),
         stationarity=stationarity,
@@ -146,9 +147,11 @@ def solve_regime(
     if not possible(facts, *walls, *slack, *on_face) or _is_singular(conditions, variables):
         return []
     # A row that does not bind may still be tight where two rows pin a variable between them.
-    inside = tuple(item for item in strictly((*walls, *slack)) if possible(facts, *on_face, *walls, *slack, item))
+    sides = {item: possible(facts, *on_face, *walls, *slack, item) for item in strictly((*walls, *slack))}
+    inside = tuple(item for item, has_room in sides.items() if has_room)
+    pinned = tuple(Condition(item.expr, "==") for item, has_room in sides.items() if not has_room)
     met = (Condition(factored(equation), "==") for equation in equations)
-    if is_smooth and not possible(facts, *walls, *slack, *inside, *conditions.signs, *met):
+    if is_smooth and not possible(facts, *pinned, *walls, *slack, *inside, *conditions.signs, *met):
         return []
     cell = essential(walls, (*facts, *slack))
     try:

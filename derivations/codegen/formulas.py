@@ -7,6 +7,7 @@ import sympy as sp
 
 from closedform.derivations.calculus.cases import Expr, Facts
 from closedform.derivations.calculus.notation import condition_from_text, from_text
+from closedform.derivations.calculus.slopes import derivative
 from closedform.derivations.codegen.writer import computable
 from closedform.runtime.store import PieceRecord
 
@@ -59,5 +60,5 @@ class PieceFormulas:
         entries: dict[tuple[int, int], Expr] = {}
         for i, slope in enumerate(self.gradient):
             slope += sp.Add(*(price * self.jacobian.get((j, i), 0) for j, price in enumerate(self.multipliers)))
-            entries |= {(i, k): slope.diff(x) for k, x in enumerate(self.variables[: i + 1])}
+            entries |= {(i, k): derivative(slope, x) for k, x in enumerate(self.variables[: i + 1])}
         return {place: entry for place, entry in entries.items() if entry != 0}
