@@ -122,6 +122,19 @@ def _finish(
     return (ATTAINED if np.isfinite(payoff) and is_feasible(task, state, 1e-9) else EMPTY), payoff
 
 
+def _ends_at_zero(
+    derivatives: Derivatives, task: Task, state: State, step: Vector, grain: Vector, promise: float
+) -> bool:
+    """Whether the gains come from closing in on a zero where the payoff is finite. -x^0.01 gains like -log(x)."""
+    trial, share = new_state(task), 0.0
+    copy_into(trial.point, state.point)
+    for i in range(len(step)):
+        if task.free[i] and abs(state.point[i]) < 100 * grain[i]:
+            trial.point[i] = 0.0
+            share += state.gradient[i] * step[i]
+    return bool(share > 0.5 * promise and np.isfinite(evaluate(derivatives, task, trial)))
+
+
 def _ascend(derivatives: Derivatives, task: Task, state: State) -> tuple[int, float]:
     """Climb on the closure of the piece."""
     n, m = len(state.point), len(state.prices)
@@ -150,7 +163,8 @@ def _ascend(derivatives: Derivatives, task: Task, state: State) -> tuple[int, fl
             negligible = negligible and abs(step[i]) <= min(1e-11 * abs(state.point[i]) + grain[i], 0.1 * radius[i])
             rough = rough and abs(step[i]) <= 1e-7 * abs(state.point[i]) + grain[i]
         # Gains that do not shrink with the steps mean a pole.
-        if negligible and gain >= 0.9 * last_gain > 1e-6 * abs(payoff) and promise > 0.01 * gain:
+        is_pole = negligible and gain >= 0.9 * last_gain > 1e-6 * abs(payoff) and promise > 0.01 * gain
+        if is_pole and not _ends_at_zero(derivatives, task, state, step, grain, promise):
             return UNBOUNDED, np.inf
         if _meets_conditions(task, state):
             step.fill(0.0)

@@ -50,7 +50,9 @@ def flat_variables(candidate: Candidate) -> Vector:
     state = piece.at(candidate.point, candidate.prices)[1]
     flat = np.zeros(len(piece.free), dtype=bool)
     scale = np.where(candidate.point != 0, abs(candidate.point), 1.0)
-    for direction in _singular_directions(candidate, state, scale):
+    # A climb can end just short of where a plateau begins.
+    nearby = (piece.at(candidate.point + side * 1e-9 * scale * piece.free, candidate.prices)[1] for side in (0, 1, -1))
+    for direction in next(filter(None, (_singular_directions(candidate, one, scale) for one in nearby)), []):
         for sign in (1, -1):
             target = candidate.point + sign * _PROBE * direction * scale
             moved = piece.at(target)[1]
