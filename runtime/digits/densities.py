@@ -7,6 +7,7 @@ from itertools import pairwise
 from flint import arb
 
 from closedform.runtime.digits.balls import ONE, ZERO, is_nil, power, rounding
+from closedform.runtime.digits.gamma import gamma_share
 from closedform.runtime.digits.quadrature import End, gauss, integrate
 
 Function = Callable[[arb], arb]
@@ -122,7 +123,7 @@ class Gamma(Density):
             if end is None:
                 return [ZERO] * (degree + 1)
             edge = ZERO if is_nil(end) else end * self.height(end)
-            found = [ONE if is_nil(end) else end.gamma_upper(self.shape, regularized=1)]
+            found = [ONE if is_nil(end) else gamma_share(self.shape, end, is_upper=True)]
             for k in range(degree):  # by parts
                 found.append((self.shape + k) * found[-1] + edge * power(end, arb(k)))
             return found

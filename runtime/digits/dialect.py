@@ -12,6 +12,7 @@ from flint import arb, ctx
 
 from closedform.runtime.digits import balls, quadrature
 from closedform.runtime.digits.balls import NAN, ONE, ZERO, is_nil
+from closedform.runtime.digits.gamma import gamma_share
 from closedform.runtime.special import scalar
 
 _INFINITY = arb.pos_inf()
@@ -99,10 +100,7 @@ def _normal_tail_inverse(chance: arb) -> arb:
 
 
 def _gamma_tail(shape: arb, z: arb) -> arb:
-    if _sign(z) == 0:
-        return balls.blurred(ONE, balls.power(z, shape) * (shape + 1).rgamma())
-    # Arb widens a ball far more than the slope warrants, so the tail is taken at the midpoint.
-    return balls.blurred(z.mid().gamma_upper(shape, regularized=1), z.rad() * _gamma_density(shape, z))
+    return gamma_share(shape, z, is_upper=True)
 
 
 def _gamma_density(shape: arb, z: arb) -> arb:
@@ -125,7 +123,7 @@ def _gamma_tail_inverse(shape: arb, chance: arb) -> arb:
 def _poisson_tail(n: arb, mean: arb) -> arb:
     if n < 0 or not (n.is_finite() and mean > 0):
         return ONE if n < 0 else NAN
-    return balls.blurred(mean.mid().gamma_lower(n + 1, regularized=1), mean.rad())
+    return gamma_share(n + 1, mean, is_upper=False)
 
 
 def _poisson_tail_inverse(chance: arb, mean: arb) -> arb:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 from flint import arb
 
@@ -10,7 +11,7 @@ from closedform.runtime.digits.balls import ONE, ZERO, Point, is_nil, largest, t
 from closedform.runtime.digits.errors import PrecisionError
 from closedform.runtime.digits.evaluate import planner_of
 from closedform.runtime.digits.faces import BlockedError, Chart, Face, Row, RunawayError
-from closedform.runtime.digits.newton import NoisyError
+from closedform.runtime.digits.newton import NoisyError, StalledError
 from closedform.runtime.digits.rivals import find_rivals
 from closedform.runtime.digits.stage import Goal, Stage
 from closedform.runtime.digits.survey import face_at
@@ -66,7 +67,7 @@ def _solve(stage: Stage, point: Point, goal: Goal, near: float) -> Point:
         face = face_at(stage, point, goal, near, blocker)
         near, blocker = goal.tight, None
         try:
-            settled = stage.settle(point, face, goal, is_watchful=True)
+            settled = _settle(stage, point, face, goal)
         except BlockedError as blocked:
             point, blocker = blocked.point, blocked.row
             continue
@@ -84,9 +85,16 @@ def _solve(stage: Stage, point: Point, goal: Goal, near: float) -> Point:
     raise PrecisionError("the constraints and kinks that bind at the answer cannot be told apart")
 
 
+def _settle(stage: Stage, point: Point, face: Face, goal: Goal) -> Point:
+    try:
+        return stage.settle(point, face, goal, is_watchful=True)
+    except StalledError:  # the differences may straddle a seam that was far from the start
+        return stage.settle(point, replace(face, clearance=goal.tight), goal, is_watchful=True)
+
+
 def _is_crowded(stage: Stage, point: Point, face: Face, goal: Goal) -> bool:
     """Whether the point came so near a row that the differences may have crossed it."""
-    return face_at(stage, point, goal, goal.tight).clearance > goal.step(face.clearance) - 1
+    return goal.step(face_at(stage, point, goal, goal.tight).clearance) > goal.step(face.clearance)
 
 
 def _broken_row(stage: Stage, point: Point, face: Face, goal: Goal) -> Row:

@@ -16,11 +16,28 @@ class NoisyError(PrecisionError):
     """More guard digits may help."""
 
 
+class StalledError(PrecisionError):
+    """Finer differences may help."""
+
+
 def slopes(residual: Residual, x: list[arb], here: Sequence[arb], step: arb) -> list[list[arb]]:
     """Forward differences, a row for each equation. An entry that is lost in the noise is zero."""
     moved = [residual([entry + step if k == i else entry for k, entry in enumerate(x)]) for i in range(len(x))]
     changes = ([column[row] - value for column in moved] for row, value in enumerate(here))
     return [[ZERO if is_nil(one) or not one.is_finite() else (one / step).mid() for one in row] for row in changes]
+
+
+class _Inverse:
+    """Of the slopes, with each row scaled to one. What is below the error of the differences counts as zero."""
+
+    def __init__(self, rows: list[list[arb]], count: int, step: arb, floors: Sequence[arb] | None) -> None:
+        sizes = [largest(row) for row in rows]
+        self.weights = [1 / size if size > (floors[i] if floors else 0) else ZERO for i, size in enumerate(sizes)]
+        scaled = [[(entry * weight).mid() for entry in row] for row, weight in zip(rows, self.weights, strict=True)]
+        self.factors = Elimination.of(scaled, count, 1000 * step)
+
+    def step(self, residuals: Sequence[arb]) -> list[arb]:
+        return self.factors.solve([-value * weight for value, weight in zip(residuals, self.weights, strict=True)])
 
 
 def newton(
@@ -35,28 +52,24 @@ def newton(
 
     An equation whose slopes all lie below its entry in `floors` says nothing. `watch` sees each step first.
     """
-    x, last, factors = [ZERO] * count, 0.0, None
+    x, last = [ZERO] * count, 0.0
+    inverse: _Inverse | None = None
     for _ in range(_MOST_STEPS):
         here = residual(x)
         if not all(value.is_finite() for value in here):
             raise PrecisionError("a payoff or a constraint is undefined next to the answer")
-        if factors is None:
-            rows = slopes(residual, x, here, step)
-            sizes = [largest(row) for row in rows]
-            weights = [1 / size if size > (floors[i] if floors else 0) else ZERO for i, size in enumerate(sizes)]
-            scaled = [[(entry * weight).mid() for entry in row] for row, weight in zip(rows, weights, strict=True)]
-            factors, is_fresh = Elimination.of(scaled, count, 1000 * step), True
-        change = factors.solve([-value * weight for value, weight in zip(here, weights, strict=True)])
+        change = inverse.step(here) if inverse else []
+        reached = smallness(largest(entry.mid() for entry in change))
+        # Old slopes serve while they finish the work in fewer steps than new ones would cost.
+        if not inverse or reached < min(last + 3, digits + 6) or reached + (count + 2) * (reached - last) < digits:
+            inverse = _Inverse(slopes(residual, x, here, step), count, step, floors)
+            change = inverse.step(here)
         if largest(entry.rad() for entry in change) > tiny(digits):
             raise NoisyError("rounding hides the slope of a payoff")
         moved = [(entry + delta).mid() for entry, delta in zip(x, change, strict=True)]
         if watch:
             watch(x, moved)
-        x, reached = moved, smallness(largest(entry.mid() for entry in change))
-        if reached > digits:
-            return x, [factors.null_vector(column) for column in factors.loose]
-        # Old slopes serve while they finish the work in fewer steps than new ones would cost.
-        gain = min(reached, smallness(step)) if is_fresh else reached - last
-        factors = factors if reached + (count + 2) * gain > digits else None
-        last, is_fresh = reached, False
-    raise PrecisionError("Newton's method does not converge on the primitives")
+        x, last = moved, smallness(largest(entry.mid() for entry in change))
+        if last > digits:
+            return x, [inverse.factors.null_vector(column) for column in inverse.factors.loose]
+    raise StalledError("Newton's method does not converge on the primitives")

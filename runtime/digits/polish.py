@@ -36,8 +36,9 @@ class Polisher:
     held: Collection[str]
     start: Given  # the inputs, and the decisions found in floats
     digits: float
-    is_loose: bool  # floats found a continuum, so a slope that they cannot see may carry the solution far
+    may_idle: bool  # floats found a continuum
     encloses: bool
+    may_roam: bool  # a slope that floats cannot see may carry the solution far
 
     def _function(self, stem: str, problem: ProblemRecord) -> Any:
         return on_balls(self.derived.precise, f"{stem}_{problem.key}")
@@ -67,6 +68,16 @@ class Polisher:
 
     def _is_near(self, given: Given) -> bool:
         return bool(self._distance(given) < 1e-3)
+
+    def _is_in_reach(self, blocks: Sequence[Block], given: Given) -> bool:
+        """Near the float solution, or far along a ridge on which floats see no difference."""
+        if self._is_near(given) or not self.may_roam:
+            return self._is_near(given)
+        homes = [replace(block, steps=[floor(level) for level in block.levels(self.start)]) for block in blocks]
+        pairs = [
+            (home.at(self.start).payoff, block.at(given).payoff) for home, block in zip(homes, blocks, strict=True)
+        ]
+        return all(abs(new - old) < 1e-10 * abs(old) + 1e-13 for old, new in pairs)
 
     def _blocks_near(self, problem: ProblemRecord) -> list[Block]:
         """The pieces that touch the float solution, and pay as much there."""
@@ -103,7 +114,7 @@ class Polisher:
         """Of one player. Of equal payoffs, one that is attained, and then the nearest."""
         found: list[Polished] = []
         for block in blocks:
-            own = [one for one in self._closed_forms(block, given) if self.is_loose or self._is_near(one.given)]
+            own = [one for one in self._closed_forms(block, given) if self._is_in_reach(one.blocks, one.given)]
             if not any(self._is_near(one.given) for one in own):
                 own += islice(self._roots([block], given), 1)
             if not own:
@@ -165,7 +176,7 @@ class Polisher:
     def _roots(self, blocks: Sequence[Block], given: Given) -> Iterator[Polished]:
         for binding in islice(self._bindings(blocks), _MOST_REGIMES):
             conditions = Conditions(blocks, binding, given)
-            for may_idle in (True, False) if self.is_loose else (False,):
+            for may_idle in (True, False) if self.may_idle else (False,):
                 root = conditions.root(self.digits, may_idle=may_idle)
                 if root and (found := self._admitted(conditions, root)):
                     yield found
@@ -181,7 +192,7 @@ class Polisher:
                         rooms[b, row] = abs(self._room(block, state, row))
                         equalities += [(b, row)] if record.relation == "==" else []
         tight = {row for row, room in rooms.items() if room < 1e-10}.union(equalities)
-        unsure = [row for row in sorted(rooms, key=rooms.__getitem__) if rooms[row] < 1e-6 or self.is_loose]
+        unsure = [row for row in sorted(rooms, key=rooms.__getitem__) if rooms[row] < 1e-6 or self.may_roam]
         unsure = [row for row in unsure if row not in equalities]
         for count in range(len(unsure) + 1):
             for flipped in combinations(unsure, count):
@@ -201,7 +212,7 @@ class Polisher:
                 ):
                     return None
                 is_attained &= record.relation != ">" or bool(slack > 0)
-        if not (self.is_loose or self._is_near(conditions.placed(root))) or not states[0].payoff.is_finite():
+        if not (self._is_in_reach(conditions.blocks, conditions.placed(root)) and states[0].payoff.is_finite()):
             return None
         box = conditions.enclosure(root) if self.encloses else None
         return Polished(conditions.placed(box or root), conditions.blocks, states[0].payoff, bool(box), is_attained)

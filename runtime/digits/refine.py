@@ -88,13 +88,14 @@ def _to_digits(
     inputs: Mapping[str, Exact],
     rough: Mapping[str, float],
     digits: int,
-    is_loose: bool,
+    may_idle: bool,
     encloses: bool,
 ) -> Refined:
     """Raise the precision until each value has its digits. One that still cannot be told from zero is zero."""
     first = digits + 25 + balls.length(inputs.values())
-    for precision in (first, 2 * first + 60, 4 * first + 300):
-        found = _at_precision(derived, inputs, rough, precision, is_loose, encloses)
+    for times in (1, 2, 4) if derived.store.has_integrals else (1, 2, 4, 8, 16):
+        precision = times * (first + 60) - 60
+        found = _at_precision(derived, inputs, rough, precision, may_idle, encloses)
         lacking = [name for name, x in found.values.items() if not has_digits(x, digits + _SPARE_DIGITS)]
         if precision > first:
             zeros = [name for name in lacking if is_nil(found.values[name]) and smallness(found.values[name]) > first]
@@ -118,7 +119,7 @@ def _at_precision(
     inputs: Mapping[str, Exact],
     rough: Mapping[str, float],
     digits: int,
-    is_loose: bool,
+    may_idle: bool,
     encloses: bool,
 ) -> Refined:
     primitives, names = derived.primitives, list(derived.places)
@@ -127,9 +128,13 @@ def _at_precision(
         point = {name: balls.from_number(rough[name]) for name in primitives.decisions} | to_point(inputs)
         for game in derived.games:
             chosen = [name for stage in game for player in stage for name in player.choose if name not in inputs]
-            polisher = Polisher(derived, inputs, [point[name] for name in names], digits, is_loose, encloses)
-            problems = _first_problems(derived, game, inputs)
-            if polished := problems and polisher.solve(problems):
+            problems, start = _first_problems(derived, game, inputs), [point[name] for name in names]
+            attempts = (
+                Polisher(derived, inputs, start, digits, may_idle, encloses, may_roam).solve(problems)
+                for may_roam in dict.fromkeys((may_idle, True))
+                if problems
+            )
+            if polished := next(filter(None, attempts), None):
                 point |= {name: polished.given[derived.places[name]] for name in chosen}
                 enclosed.update(chosen if polished.is_enclosed else ())
             else:

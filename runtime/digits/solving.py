@@ -51,9 +51,16 @@ def _decimals(solution: Refined, digits: int) -> dict[str, Decimal]:
     return {key: Decimal(0) if is_nil(x) else balls.to_decimal(x, digits) for key, x in solution.values.items()}
 
 
+def check_solutions(derived: Derived, result: Result, inputs: Mapping[str, Exact]) -> Verification:
+    """The worst verdict on the digits of any solution."""
+    assert result.digits
+    solutions = result.solutions or [result.values]
+    checks = (check_precisely(derived.primitives, inputs, values, result.digits) for values in solutions)
+    return max(checks, key=lambda check: (not check.passed, check.gap))
+
+
 def verified_to_digits(derived: Derived, result: Result, inputs: Mapping[str, Exact], seed: int = 0) -> Result:
     """`result` with the verdict of the global search and of the check of each digit. Refuted values are withheld."""
-    assert result.digits
     floats = to_floats(inputs)
     rough = replace(
         result,
@@ -65,17 +72,11 @@ def verified_to_digits(derived: Derived, result: Result, inputs: Mapping[str, Ex
     search = verified(derived, rough, seed).verification
     if search is None or result.status != "solved":
         return replace(result, verification=search)
-    checks = [
-        check_precisely(derived.primitives, inputs, one, result.digits) for one in result.solutions or [result.values]
-    ]
-    problems = tuple(dict.fromkeys(problem for check in (*checks, search) for problem in check.problems))
-    worst = max(checks, key=lambda check: (not check.passed, check.gap))
-    method = f"{worst.method}; in double precision, {search.method}"
-    result = replace(
-        result,
-        verification=Verification(not problems, method, max(worst.gap, 0 if search.passed else search.gap), problems),
-    )
-    if all(check.passed or check.method == NOT_CHECKED for check in (*checks, search)):
+    local = check_solutions(derived, result, inputs)
+    problems, gap = local.problems + search.problems, max(local.gap, 0.0 if search.passed else search.gap)
+    method = f"{local.method}; in double precision, {search.method}"
+    result = replace(result, verification=Verification(not problems, method, gap, problems))
+    if all(check.passed or check.method == NOT_CHECKED for check in (local, search)):
         return result
     return replace(
         result, values={}, solutions=[], enclosure={}, note="The check refutes the values, so they are withheld."

@@ -30,8 +30,8 @@ class Goal:
         return self.digits + self.guard / 2
 
     def step(self, clearance: float) -> float:
-        """A central difference is off by the square of its step, as long as it crosses no row."""
-        return min(max(self.digits / 2, clearance) + 2, self.tight + 2)
+        """A central difference is off by the square of its step, or by the step itself if it crosses a row."""
+        return 2 + (self.digits / 2 if clearance < self.digits / 2 else self.tight)
 
     def accuracy(self, clearance: float) -> float:
         """Of a payoff, so that its differences give the slope in full, and the curvature in part."""

@@ -81,11 +81,15 @@ class _Survey:
         scaled = [[(entry / largest(normal)).mid() for entry in normal] for normal in normals]
         return Elimination.of(scaled, len(names), tiny(self.goal.digits / 3))
 
+    def _adds(self, row: Row, rows: Sequence[Row], names: Sequence[str]) -> bool:
+        """Whether `row` is independent of `rows`, which are independent of each other."""
+        return len(rows) < len(names) and len(self._factors([*rows, row], names).pivots) > len(rows)
+
     def chart(self, rows: Sequence[Row], names: Sequence[str]) -> Chart:
         """Each row that is independent of those before it."""
         kept: list[Row] = []
         for row in rows:
-            if len(kept) < len(names) and len(self._factors([*kept, row], names).pivots) > len(kept):
+            if self._adds(row, kept, names):
                 kept.append(row)
         free = tuple(names[column] for column in self._factors(kept, names).loose)
         return Chart(tuple(kept), tuple(name for name in names if name not in free), free)
@@ -94,7 +98,7 @@ class _Survey:
         """The payoff is smooth in each cone that the rows cut out, so it rises in one only if it does along an edge."""
         distinct: list[Row] = []
         for row in tight:
-            if all(len(self.chart([other, row], names).rows) == 2 for other in distinct):
+            if all(self._adds(row, [other], names) for other in distinct):
                 distinct.append(row)
         rank = len(chart.rows)
         kept = islice(combinations(distinct, rank - 1), _MOST_EDGES) if rank else ()
@@ -109,17 +113,18 @@ class _Survey:
             movable = sorted((row for row in own if nearness[row] > -math.inf), key=lambda row: -nearness[row])
             seams = [row for row in movable if isinstance(row, Term) and agent.walls.get(row, 0) >= SEAM]
             seams = [row for row in seams if row not in self.inherited]
-            close = [row for row in self.wanted if row in movable]
-            close += [row for row in movable if nearness[row] > self.near and row not in close]
-            # Two players cannot both be held by one seam.
-            taken = [row for chart in charts.values() for row in chart.rows]
-            tight = [row for row in close if row not in seams or (is_foreseen and row not in taken)]
+            taken = self.chart([row for chart in charts.values() for row in chart.rows], stage.names).rows
+            close = [row for row in movable if nearness[row] > self.near]
+            # A row that repeats what others of the stage hold would leave the point unfixed, so it comes last.
+            repeats = [row for row in close if not self._adds(row, taken, stage.names)]
+            close = list(
+                dict.fromkeys([*(row for row in self.wanted if row in movable), *sorted(close, key=repeats.count)])
+            )
+            tight = [row for row in close if row not in seams or (is_foreseen and row not in repeats)]
             charts[agent] = chart = self.chart(tight, agent.choices)
             edges[agent] = self._edges(tight, chart, agent.choices)
             if chart.free:
-                crossing = [
-                    row for row in movable if len(self.chart([*chart.rows, row], agent.choices).rows) > len(chart.rows)
-                ]
+                crossing = [row for row in movable if self._adds(row, chart.rows, agent.choices)]
                 clearance = max([clearance, *(nearness[row] for row in crossing)])
             watched += [row for row in movable if row not in seams and row not in tight]
         held = list(dict.fromkeys(row for chart in charts.values() for row in chart.rows))
