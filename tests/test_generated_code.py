@@ -27,6 +27,7 @@ MODELS = {
     **{law.partition("(")[0]: newsvendor(law) for law in LAWS},
     "discount": (ROOT / "examples" / "order_discount.toml").read_text(),
     "powers": toml(maximize("a*x^0.3 + log(y) - x - y/a^3", "x y", "x >= 0", "y > 0"), assume=["a > 0"], a=2),
+    "Poisson sum": toml(maximize("E[log(1 + x + N)] - x/2", "x", "x >= 0"), random={"N": "Poisson(m)"}, m=0.5),
     "quadrature": toml(maximize("E[log(a + f*R)] - f/20", "f", "0 <= f <= 1"), random={"R": "Uniform(-0.8, 1)"}, a=2),
 }
 # Written from their definitions, apart from runtime/special/.
@@ -50,9 +51,13 @@ def in_plain_sympy(expr):
     def root(a, b, c, sign):
         return (sign * sp.sqrt(b**2 - 4 * a * c) - b) / (2 * a) if a != 0 else -c / b
 
+    def total(body, n, lo, hi, mean):
+        term = sp.Piecewise((body * mean**n * sp.exp(-mean) / sp.factorial(n), (lo < n) & (n <= hi)), (0, True))
+        return sp.Add(*(term.subs(n, k) for k in range(32)))  # enough for 40 digits at a mean of 0.5
+
     expr = rewrite(written_out(expr), QuadraticRoot, lambda node: root(*node.args))
     expr = rewrite(expr, Case, lambda case: sp.Piecewise((case.args[1], case.switch >= 0), (case.args[2], True)))
-    assert not expr.has(PoissonSum)
+    expr = rewrite(expr, PoissonSum, lambda node: total(*node.args))
     return rewrite(expr, Quadrature, lambda node: sp.Integral(node.args[0], node.args[1:]))
 
 
@@ -154,7 +159,9 @@ def test_derivatives(name, dialect):
         assert_close(dialect, np.vstack([table.reshape(-1, POINTS) for table in outputs]), expected)
 
 
-@pytest.mark.parametrize(("name", "dialect"), cases(*(name for name in MODELS if name != "quadrature")))
+@pytest.mark.parametrize(
+    ("name", "dialect"), cases(*(name for name in MODELS if name not in ("Poisson sum", "quadrature")))
+)
 def test_closed_forms_and_their_regions(name, dialect):
     model = subject(name)
     assert model.problem.closed_forms

@@ -125,7 +125,7 @@ def _check_powers(node: Node, place: str) -> None:
     for part in node.walk():
         if part.op != "^" or part.args[1].names() or any(inner.op in ("E", "P") for inner in part.walk()):
             continue
-        if abs(constant_value(part.args[1], place)) > limits.POWER:
+        if not -limits.POWER <= constant_value(part.args[1], place) <= limits.POWER:
             cause = f"the exponent in {excerpt(str(part))} is beyond ±{limits.POWER}"
             raise ModelError(place, cause, "Use a smaller power.")
         if not part.names():
