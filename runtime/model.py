@@ -52,11 +52,10 @@ class Model:
         chosen = {**(settings or {}), **more}
         if digits is not None:
             from closedform.runtime.digits.inputs import exact_point  # FLINT and mpmath are slow to import
-            from closedform.runtime.digits.solving import solve_to_digits, verified_to_digits
+            from closedform.runtime.digits.solving import solve_to_digits
 
             exact = exact_point(self._derived.primitives, self.name, chosen, digits)
-            result = solve_to_digits(self._derived, self.name, exact, digits)
-            return verified_to_digits(self._derived, result, exact) if verify else result
+            return solve_to_digits(self._derived, self.name, exact, digits, verify=verify)
         inputs = checked_point(self._derived.primitives, self.name, chosen)
         result = solve_point(self._derived, self.name, inputs)
         return verified(self._derived, result) if verify else result

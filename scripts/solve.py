@@ -52,13 +52,11 @@ def solve(
 
 def _to_digits(derived: Derived, place: str, name: str, chosen: dict[str, Any], digits: int, verify: bool) -> Result:
     from closedform.runtime.digits.inputs import exact_point  # FLINT and mpmath are slow to import
-    from closedform.runtime.digits.solving import solve_to_digits, verified_to_digits
+    from closedform.runtime.digits.solving import solve_to_digits
 
     inputs = exact_point(derived.primitives, place, chosen, digits)
-    with progress(f"solving to {digits} digits") as report:
-        result = solve_to_digits(derived, name, inputs, digits)
-        report(f"verifying {digits} digits from the primitives")
-        return verified_to_digits(derived, result, inputs) if verify else result
+    with progress(f"solving{' and verifying' if verify else ''} to {digits} digits"):
+        return solve_to_digits(derived, name, inputs, digits, verify=verify)
 
 
 def _show(result: Result, model: Primitives, changes: list[str]) -> None:
@@ -67,7 +65,7 @@ def _show(result: Result, model: Primitives, changes: list[str]) -> None:
         say(f"assuming {excerpt(change)}")
     say()
     if result.status != "solved":
-        has_own_cause = result.status == "failed" and result.note.startswith(str(result.digits))
+        has_own_cause = result.status == "failed" and result.note
         say(f"Status: {result.status}. {'' if has_own_cause else _MEANINGS[result.status]}".rstrip())
     if result.note:
         say(result.note)

@@ -5,7 +5,7 @@ from typing import Any
 
 from closedform.runtime.derived import Derived
 from closedform.runtime.digits.inputs import exact_number
-from closedform.runtime.digits.solving import check_solutions, solve_to_digits
+from closedform.runtime.digits.solving import check_solutions, unverified
 from closedform.runtime.expressions.constants import constant_value
 from closedform.runtime.verification import NOT_CHECKED, Verification
 
@@ -17,7 +17,7 @@ def check_sample(
     defaults = derived.primitives.parameters.items()
     kept = {key: node for key, node in defaults if node and float(constant_value(node, key)) == sample[key]}
     inputs = {key: exact_number(value, f"{name}, {key}") for key, value in {**sample, **kept, **pinned}.items()}
-    result = solve_to_digits(derived, name, inputs, digits)
+    result = unverified(derived, name, inputs, digits)
     if result.status != "solved":
         return Verification(False, NOT_CHECKED, 0.0, (result.note,))
     return check_solutions(derived, result, inputs)

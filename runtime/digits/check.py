@@ -5,9 +5,11 @@ from typing import Any
 
 from flint import arb
 
+from closedform.runtime import limits
 from closedform.runtime.digits import balls
 from closedform.runtime.digits.agents import agent_of
 from closedform.runtime.digits.balls import Exact, Point, is_nil, smallness, tiny, working
+from closedform.runtime.digits.effort import allowance
 from closedform.runtime.digits.errors import PrecisionError
 from closedform.runtime.digits.evaluate import Evaluator, planner_of, to_point
 from closedform.runtime.digits.faces import RunawayError
@@ -15,7 +17,7 @@ from closedform.runtime.digits.local import input_digits, solve_nearby
 from closedform.runtime.primitives import Primitives
 from closedform.runtime.verification import NOT_CHECKED, Verification
 
-_LEAST_DIGITS = 20
+LEAST_DIGITS = 20
 
 
 def check_precisely(
@@ -24,6 +26,7 @@ def check_precisely(
     """Whether `values` lie within one unit of their last digit of a local solution. They may be decimal strings.
 
     `inputs` are the parameters and the held decisions. Whether a better point lies far away is for `check_answer`.
+    The solve starts from `values`, so they need about ten digits or more.
     """
     method = f"solved again to {digits} digits from the primitives, with each binding constraint and kink tested"
     if missing := [name for name in primitives.value_names if name not in values]:
@@ -34,7 +37,8 @@ def check_precisely(
     if lost := [name for name in primitives.decisions if not reported[name].is_finite()]:
         return Verification(False, method, 1.0, tuple(f"{name} is not a finite number" for name in lost))
     try:
-        found, broken = _solve_again(primitives, inputs, reported, digits, guard)
+        with allowance(limits.QUADRATURE_VALUES):
+            found, broken = _solve_again(primitives, inputs, reported, digits, guard)
     except RunawayError as error:
         return Verification(False, method, 1.0, (str(error),))
     except PrecisionError as error:
@@ -53,7 +57,7 @@ def _solve_again(
     planner, held = planner_of(primitives), inputs.keys() - primitives.parameters.keys()
     start = {name: reported[name] for name in primitives.decisions}
     small = max((smallness(x) for x in start.values() if not x.is_zero()), default=0.0)
-    near, wanted = max(digits - 3.0, 1.0), max(digits, _LEAST_DIGITS) + 8 + min(max(small, 0), 2 * guard + 2 * digits)
+    near, wanted = max(digits - 3.0, 1.0), max(digits, LEAST_DIGITS) + 8 + min(max(small, 0), 2 * guard + 2 * digits)
     for _ in range(3):
         with working(input_digits(primitives, wanted, 2 * guard + wanted / 2)):
             start |= to_point(inputs)

@@ -9,8 +9,8 @@ from typing import Any
 from flint import arb, arb_mat, ctx
 
 from closedform.runtime.digits.balls import ONE, ZERO, blurred, is_nil, largest, rounding, smallness, tiny, working
-from closedform.runtime.digits.dialect import Doubts, Number, unwrap
 from closedform.runtime.digits.linear import Elimination
+from closedform.runtime.digits.numbers import Doubts, Dual, Number, slope_of, unwrap
 from closedform.runtime.store import PieceRecord, ProblemRecord
 
 Given = list[arb]  # laid out as generated code expects
@@ -41,13 +41,15 @@ class Block:
     def record(self) -> PieceRecord:
         return self.problem.pieces[self.piece]
 
-    def at(self, given: Given, prices: dict[int, arb] | None = None) -> Local:
-        numbers = [Number(x) for x in (*given, *self.steps)]
+    def at(self, given: Given, prices: dict[int, arb] | None = None, along: int | None = None) -> Local:
+        """With `along`, a place in `given`, each entry is replaced by its derivative in that input."""
+        numbers = [Dual(x, ONE) if place == along else Number(x) for place, x in enumerate((*given, *self.steps))]
+        read = unwrap if along is None else slope_of
         multipliers = [Number((prices or {}).get(row, ZERO)) for row in range(len(self.record.rows))]
         outputs: list[dict[Any, Any]] = [{}, {}, {}, {}]
         payoff = self.derivatives(self.piece, numbers, [numbers[place] for place in self.places], multipliers, *outputs)
-        tables = (defaultdict(arb, {key: unwrap(value) for key, value in table.items()}) for table in outputs)
-        return Local(unwrap(payoff), *tables)
+        tables = (defaultdict(arb, {key: read(value) for key, value in table.items()}) for table in outputs)
+        return Local(read(payoff), *tables)
 
     def levels(self, given: Given) -> list[arb]:
         """The quantities whose floors are the steps."""
@@ -78,10 +80,10 @@ class Conditions:
         pairs = zip(self.binding, unknowns[len(self.variables) :], strict=True)
         return {row: price for (b, row), price in pairs if b == block}
 
-    def evaluate(self, unknowns: Sequence[arb]) -> tuple[list[arb], list[Local]]:
+    def evaluate(self, unknowns: Sequence[arb], along: int | None = None) -> tuple[list[arb], list[Local]]:
         """The residuals, and what each block's code returned."""
         given, prices = self.placed(unknowns), [self.prices(unknowns, b) for b in range(len(self.blocks))]
-        states = [block.at(given, own) for block, own in zip(self.blocks, prices, strict=True)]
+        states = [block.at(given, own, along) for block, own in zip(self.blocks, prices, strict=True)]
         slopes = [
             sum((price * states[b].jacobian[row, i] for row, price in prices[b].items()), states[b].gradient[i])
             for b, i in self.variables
@@ -110,6 +112,14 @@ class Conditions:
             for row in (row for row, owner in enumerate(owners) if owner != b):
                 slope = (moved[row] - residuals[row]) / step
                 matrix[row][column] = ZERO if is_nil(slope) else blurred(slope, 1000 * share * slope)
+        return matrix
+
+    def _bounded_jacobian(self, box: list[arb]) -> list[list[arb]]:
+        """Balls that hold the Jacobian at every point of the box."""
+        matrix = self._own_jacobian(self.evaluate(box)[1])
+        for column, (b, i) in enumerate(self.variables if len(self.blocks) > 1 else ()):
+            for row, slope in enumerate(self.evaluate(box, self.blocks[b].places[i])[0]):
+                matrix[row][column] = slope
         return matrix
 
     def _start(self) -> list[arb]:
@@ -162,12 +172,10 @@ class Conditions:
 
     def enclosure(self, root: list[arb]) -> list[arb] | None:
         """Krawczyk's test. It proves that a box holds just one root, and returns a box that holds that root."""
-        if len(self.blocks) > 1:
-            return None
         doubts, centre = Doubts.count, [x.mid() for x in root]
         reach = 1000 * (rounding() + largest(x.rad() / scale for x, scale in zip(root, _scales(centre), strict=True)))
         box = [blurred(x, reach * scale) for x, scale in zip(centre, _scales(centre), strict=True)]
-        slopes = arb_mat(self._own_jacobian(self.evaluate(box)[1]))
+        slopes = arb_mat(self._bounded_jacobian(box))
         try:
             inverse = slopes.mid().inv().mid()
         except ZeroDivisionError:

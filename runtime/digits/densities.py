@@ -1,6 +1,6 @@
 """The continuous distributions, and the mean of a smooth function over part of the range."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,7 +8,8 @@ from flint import arb
 
 from closedform.runtime.digits.balls import ONE, ZERO, is_nil, power, rounding
 from closedform.runtime.digits.gamma import gamma_share
-from closedform.runtime.digits.quadrature import End, gauss, integrate
+from closedform.runtime.digits.legendre import gauss
+from closedform.runtime.digits.quadrature import End, integrate
 
 Function = Callable[[arb], arb]
 POLYNOMIAL_DEGREES = {"Uniform": 0, "Triangular": 1}
@@ -30,24 +31,24 @@ class Density:
         """`E[z^k; lo < z < hi]` for `k` up to `degree`, if there is a formula."""
         return None
 
-    def by_quadrature(self, function: Function, lo: End, hi: End) -> arb:
-        return integrate(lambda z: [function(z) * self.height(z)], lo, hi)[0]
+    def by_quadrature(self, function: Function, lo: End, hi: End, label: Hashable) -> arb:
+        return integrate(lambda z: [function(z) * self.height(z)], lo, hi, label)[0]
 
     def grid(self) -> list[arb]:
         """Points close enough to part the roots of a curved wall, and far enough out to leave no mass beyond."""
         return [(arb(k) / 16).sinh() for k in range(-192, 193)]
 
-    def mean(self, function: Function, lo: End, hi: End, degree: int | None) -> arb:
+    def mean(self, function: Function, lo: End, hi: End, degree: int | None, label: Hashable) -> arb:
         """`E[function(z); lo < z < hi]`. A polynomial is interpolated, and then needs only the moments."""
         if degree is None:
-            return self.by_quadrature(function, lo, hi)
+            return self.by_quadrature(function, lo, hi, label)
         if lo is None or hi is None:
             start, step = (hi, -1) if hi is not None else (ZERO if lo is None else lo, 1)
         else:
             start, step = lo, (hi - lo) / (degree + 2)
         moments = self.moments(lo, hi, degree) if abs(step) ** degree > rounding() or degree < 2 else None
         if moments is None:
-            return self.by_quadrature(function, lo, hi)
+            return self.by_quadrature(function, lo, hi, label)
         nodes = [(start + step * (k + 1)).mid() for k in range(degree + 1)]
         differences, total = list(map(function, nodes)), ZERO
         for order, node in enumerate(nodes, 1):  # Newton's form
@@ -64,9 +65,9 @@ class Flat(Density):
     def grid(self) -> list[arb]:
         return [arb(k) / 128 for k in range(129)]
 
-    def mean(self, function: Function, lo: End, hi: End, degree: int | None) -> arb:
+    def mean(self, function: Function, lo: End, hi: End, degree: int | None, label: Hashable) -> arb:
         if degree is None:
-            return self.by_quadrature(function, lo, hi)
+            return self.by_quadrature(function, lo, hi, label)
         return gauss(lambda z: function(z) * self.height(z), lo, hi, degree + len(self.knots) - 2)
 
 
@@ -107,8 +108,9 @@ class LogNormal(Density):
         shifts, logs = [k * self.shape for k in range(degree + 1)], self._logs(lo, hi)
         return [(s * s / 2).exp() * _bell_mass(*(None if end is None else end - s for end in logs)) for s in shifts]
 
-    def by_quadrature(self, function: Function, lo: End, hi: End) -> arb:
-        return integrate(lambda y: [function((self.shape * y).exp()) * _bell(y)], *self._logs(lo, hi))[0]
+    def by_quadrature(self, function: Function, lo: End, hi: End, label: Hashable) -> arb:
+        start, end = self._logs(lo, hi)
+        return integrate(lambda y: [function((self.shape * y).exp()) * _bell(y)], start, end, label)[0]
 
     def grid(self) -> list[arb]:
         return [(self.shape * y).exp().mid() for y in super().grid() if abs(y) < 300]
@@ -116,7 +118,7 @@ class LogNormal(Density):
 
 class Gamma(Density):
     def height(self, z: arb) -> arb:
-        return power(z, self.shape - 1) * (-z).exp() * self.shape.rgamma()
+        return (-z).exp() * (ONE if self.shape == 1 else power(z, self.shape - 1) * self.shape.rgamma())
 
     def moments(self, lo: End, hi: End, degree: int) -> list[arb]:
         def beyond(end: End) -> list[arb]:
@@ -130,13 +132,12 @@ class Gamma(Density):
 
         return [first - second for first, second in zip(beyond(lo), beyond(hi), strict=True)]
 
-    def by_quadrature(self, function: Function, lo: End, hi: End) -> arb:
+    def by_quadrature(self, function: Function, lo: End, hi: End, label: Hashable) -> arb:
         spread = self.shape.sqrt().max(ONE).mid()
-        return integrate(lambda z: [function(z) * self.height(z)], lo, hi, self.shape.mid(), spread)[0]
+        return integrate(lambda z: [function(z) * self.height(z)], lo, hi, label, self.shape.mid(), spread)[0]
 
     def grid(self) -> list[arb]:
-        middle = [(self.shape + self.shape.sqrt() * y).mid() for y in super().grid()]
-        return sorted([*middle, *(arb((1, -k * k)) for k in range(40))])
+        return [(self.shape + self.shape.sqrt() * y).mid() for y in super().grid()]
 
 
 class Logistic(Density):

@@ -3,7 +3,6 @@
 The code calls its helpers by name, and is bound here to ones that take balls.
 """
 
-import operator
 from collections.abc import Callable
 from types import FunctionType, ModuleType
 from typing import Any
@@ -12,69 +11,11 @@ from flint import arb, ctx
 
 from closedform.runtime.digits import balls, quadrature
 from closedform.runtime.digits.balls import NAN, ONE, ZERO, is_nil
+from closedform.runtime.digits.effort import spend
 from closedform.runtime.digits.gamma import gamma_share
+from closedform.runtime.digits.legendre import Integrand
+from closedform.runtime.digits.numbers import Doubts, Dual, Number, power, sign, slope_of, unwrap
 from closedform.runtime.special import scalar
-
-_INFINITY = arb.pos_inf()
-
-
-class Doubts:
-    """Counts the steps whose error bound is an estimate: a comparison of overlapping balls, or a quadrature."""
-
-    count = 0
-
-
-def unwrap(number: Any) -> arb:
-    return number.ball if isinstance(number, Number) else arb(number)
-
-
-def _arithmetic(operation: Callable[[arb, arb], arb]) -> tuple[Callable[..., "Number"], Callable[..., "Number"]]:
-    return (
-        lambda self, other: Number(operation(self.ball, other.ball if isinstance(other, Number) else other)),
-        lambda self, other: Number(operation(arb(other), self.ball)),
-    )
-
-
-def _sign(x: arb) -> float:
-    if is_nil(x):
-        Doubts.count += not x.is_zero()
-        return 0
-    return 1 if x > 0 else -1 if x < 0 else float("nan")
-
-
-def _comparison(relation: Callable[[float, int], bool]) -> Any:
-    return lambda self, other: relation(_sign(self.ball - unwrap(other)), 0)
-
-
-def _power(base: arb, exponent: arb) -> arb:
-    Doubts.count += is_nil(base) and not base.is_zero() and not exponent.is_integer()
-    return balls.power(base, exponent)
-
-
-class Number:
-    """A ball for which overlap means equality. To Arb, neither of two overlapping balls is at least the other."""
-
-    __slots__ = ("ball",)
-
-    def __init__(self, ball: arb) -> None:
-        self.ball = ball
-
-    def __neg__(self) -> "Number":
-        return Number(-self.ball)
-
-    def __abs__(self) -> "Number":
-        return Number(abs(self.ball))
-
-    def __pow__(self, exponent: Any) -> "Number":
-        return Number(_power(self.ball, unwrap(exponent)))
-
-    __add__, __radd__ = _arithmetic(operator.add)
-    __sub__, __rsub__ = _arithmetic(operator.sub)
-    __mul__, __rmul__ = _arithmetic(operator.mul)
-    __truediv__, __rtruediv__ = _arithmetic(operator.truediv)
-    __lt__, __le__, __eq__, __ge__, __gt__ = map(
-        _comparison, (operator.lt, operator.le, operator.eq, operator.ge, operator.gt)
-    )
 
 
 class _Pi(Number):
@@ -88,7 +29,7 @@ class _Pi(Number):
 
 def floor(x: arb) -> arb:
     nearest = (x.mid() + 0.5).floor().mid()
-    return nearest if _sign(x - nearest) >= 0 else nearest - 1 if x.is_finite() else NAN
+    return nearest if sign(x - nearest) >= 0 else nearest - 1 if x.is_finite() else NAN
 
 
 def _normal_density(z: arb) -> arb:
@@ -104,7 +45,7 @@ def _gamma_tail(shape: arb, z: arb) -> arb:
 
 
 def _gamma_density(shape: arb, z: arb) -> arb:
-    return _power(z, shape - 1) * (-z).exp() * shape.rgamma()
+    return power(z, shape - 1) * (-z).exp() * shape.rgamma()
 
 
 def _gamma_tail_inverse(shape: arb, chance: arb) -> arb:
@@ -128,16 +69,21 @@ def _poisson_tail(n: arb, mean: arb) -> arb:
 
 def _poisson_tail_inverse(chance: arb, mean: arb) -> arb:
     n = arb(float(scalar.poisson_tail_inverse(float(chance), float(mean))))
-    while _sign(_poisson_tail(n, mean) - chance) > 0:
+    while sign(_poisson_tail(n, mean) - chance) > 0:
         n += 1
-    while n > 0 and _sign(_poisson_tail(n - 1, mean) - chance) <= 0:
+    while n > 0 and sign(_poisson_tail(n - 1, mean) - chance) <= 0:
         n -= 1
     return n
 
 
-def _on_balls(integrand: Callable[[Number], list[Any]]) -> quadrature.Integrand:
+def _on_balls(integrand: Callable[[Number], list[Any]]) -> Integrand:
     Doubts.count += 1
-    return lambda z: [unwrap(value) for value in integrand(Number(z))]
+
+    def values(z: arb) -> list[arb]:
+        spend()
+        return [unwrap(value) for value in integrand(Number(z))]
+
+    return values
 
 
 def _integral(integrand: Callable[[Number], list[Any]], lo: Any, hi: Any) -> list[Number]:
@@ -146,7 +92,8 @@ def _integral(integrand: Callable[[Number], list[Any]], lo: Any, hi: Any) -> lis
         return [Number(NAN)] * len(function(ONE / 2))
     if start > end:
         return [-total for total in _integral(integrand, hi, lo)]
-    return list(map(Number, quadrature.integrate(function, *(x if x.is_finite() else None for x in (start, end)))))
+    first, last = (x if x.is_finite() else None for x in (start, end))
+    return list(map(Number, quadrature.integrate(function, first, last, integrand.__code__)))
 
 
 def _poisson_sum(integrand: Callable[[Number], list[Any]], lo: Any, hi: Any, mean: Any) -> list[Number]:
@@ -159,32 +106,47 @@ def _poisson_sum(integrand: Callable[[Number], list[Any]], lo: Any, hi: Any, mea
     return list(map(Number, quadrature.poisson_total(function, rate, first, last)))
 
 
-def _wrapped(function: Callable[..., arb]) -> Callable[..., Number]:
-    return lambda *args: Number(function(*map(unwrap, args)))
+def _sigmoid(z: arb) -> arb:
+    return 1 / (1 + (-z).exp())
 
 
-_FUNCTIONS: dict[str, Callable[..., arb]] = {
-    "mpf": lambda x: x,
-    "real": lambda x: x,
-    "exp": arb.exp,
-    "log": arb.log,
-    "floor": floor,
-    "power": _power,
-    "normal_tail": lambda z: (z / arb(2).sqrt()).erfc() / 2,
-    "normal_density": _normal_density,
-    "normal_tail_inverse": _normal_tail_inverse,
-    "softplus": lambda z: z.exp().log1p(),
-    "sigmoid": lambda z: 1 / (1 + (-z).exp()),
-    "gamma_tail": _gamma_tail,
-    "gamma_density": _gamma_density,
-    "gamma_tail_inverse": _gamma_tail_inverse,
-    "poisson_tail": _poisson_tail,
-    "poisson_tail_inverse": _poisson_tail_inverse,
-}
-HELPERS: dict[str, Any] = {name: _wrapped(function) for name, function in _FUNCTIONS.items()}
-HELPERS |= {
+def _helper(function: Callable[..., arb], *partials: Callable[..., arb] | None) -> Callable[..., Number]:
+    """`partials` has the derivative in each argument. Where it has None, a moving argument gives an unknown slope."""
+
+    def call(*args: Any) -> Number:
+        values = list(map(unwrap, args))
+        pairs = [(partial, arg) for partial, arg in zip(partials, args, strict=True) if not slope_of(arg).is_zero()]
+        if not pairs:
+            return Number(function(*values))
+        slopes = (partial(*values) * slope_of(arg) if partial else NAN for partial, arg in pairs)
+        return Dual(function(*values), sum(slopes, ZERO))
+
+    return call
+
+
+def _number(x: Any) -> Number:
+    return x if isinstance(x, Number) else Number(arb(x))
+
+
+HELPERS: dict[str, Any] = {
+    "mpf": _number,
+    "real": _number,
+    "power": lambda base, exponent: _number(base) ** exponent,
+    "exp": _helper(arb.exp, arb.exp),
+    "log": _helper(arb.log, lambda x: 1 / x),
+    "floor": _helper(floor, lambda x: ZERO),
+    "normal_tail": _helper(lambda z: (z / arb(2).sqrt()).erfc() / 2, lambda z: -_normal_density(z)),
+    "normal_density": _helper(_normal_density, lambda z: -z * _normal_density(z)),
+    "normal_tail_inverse": _helper(_normal_tail_inverse, lambda x: -1 / _normal_density(_normal_tail_inverse(x))),
+    "softplus": _helper(lambda z: z.exp().log1p(), _sigmoid),
+    "sigmoid": _helper(_sigmoid, lambda z: _sigmoid(z) * _sigmoid(-z)),
+    "gamma_tail": _helper(_gamma_tail, None, lambda shape, z: -_gamma_density(shape, z)),
+    "gamma_density": _helper(_gamma_density, None, lambda shape, z: _gamma_density(shape, z) * ((shape - 1) / z - 1)),
+    "gamma_tail_inverse": _helper(_gamma_tail_inverse, None, None),
+    "poisson_tail": _helper(_poisson_tail, None, lambda n, mean: _poisson_tail(n - 1, mean) - _poisson_tail(n, mean)),
+    "poisson_tail_inverse": _helper(_poisson_tail_inverse, None, None),
     "pi": _Pi(),
-    "inf": Number(_INFINITY),
+    "inf": Number(arb.pos_inf()),
     "nan": Number(NAN),
     "integral": _integral,
     "poisson_sum": _poisson_sum,

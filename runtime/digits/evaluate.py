@@ -9,9 +9,11 @@ from typing import Any
 
 from flint import arb, ctx
 
+from closedform.runtime import limits
 from closedform.runtime.digits import balls
 from closedform.runtime.digits.balls import NAN, ZERO, Exact, Point, is_nil
 from closedform.runtime.digits.densities import Density, density
+from closedform.runtime.digits.effort import allowance, spend
 from closedform.runtime.digits.errors import PrecisionError
 from closedform.runtime.digits.plans import Integration, Planner
 from closedform.runtime.digits.quadrature import End, poisson_total
@@ -22,7 +24,6 @@ from closedform.runtime.primitives import Primitives
 
 Drawn = dict[Term, arb]  # the random variables that are fixed for now, and what has been computed from them
 
-_MOST_WORK = 3e6  # for one point, in values of an integrand at low precision
 _planners: dict[int, tuple[Primitives, Planner]] = {}
 
 
@@ -49,7 +50,6 @@ class Evaluator:
     def __init__(self, planner: Planner, point: Mapping[str, arb], tie: arb = ZERO) -> None:
         self.planner, self.graph, self.point, self.tie = planner, planner.graph, point, tie
         self._sure: Drawn = {}
-        self._work = 0.0
 
     def value(self, term: Term, drawn: Drawn | None = None) -> arb:
         known = drawn if drawn is not None and term.random else self._sure
@@ -87,7 +87,8 @@ class Evaluator:
         if op == "name":
             return self.point[term.data]
         if op == "E":
-            return self._mean(args[0], {}, args[0].random)
+            with allowance(limits.QUADRATURE_VALUES / 10):  # a check needs more than ten, so it may as well stop here
+                return self._mean(args[0], {}, args[0].random)
         if op == "if":
             if not self.value(args[0], drawn).is_finite():
                 return NAN
@@ -118,12 +119,9 @@ class Evaluator:
         plan = self.planner.integration(term, free)
         law, variable, rest = self.graph.laws[plan.name], self.graph.named(plan.name), free - {plan.name}
         args = [self.value(arg) for arg in law.args]
-        work = 1 + (ctx.prec / 1000) ** 1.6
 
         def given(x: arb) -> arb:
-            self._work += work
-            if self._work > _MOST_WORK:
-                raise PrecisionError("an expectation has no formula, and its quadrature is too long at this precision")
+            spend()
             return self._mean(term, drawn | {variable: x}, rest)
 
         if law.kind == "Poisson":
@@ -135,21 +133,28 @@ class Evaluator:
             return sum((chance * given(x) for x, chance in atoms if not is_nil(chance)), ZERO)
         if not (shape := density(law.kind, args)):
             return NAN
-        parts = pairwise(self._cuts(plan, shape, drawn))
-        return sum(
-            (shape.mean(lambda z: given(shape.shift + shape.scale * z), *part, plan.degree) for part in parts), ZERO
-        )
+
+        def standardised(z: arb) -> arb:
+            return given(shape.shift + shape.scale * z)
+
+        parts = enumerate(pairwise(self._cuts(plan, shape, drawn)))
+        return sum((shape.mean(standardised, lo, hi, plan.degree, (term, free, k)) for k, (lo, hi) in parts), ZERO)
 
     def _cuts(self, plan: Integration, shape: Density, drawn: Drawn) -> list[End]:
         """The ends of the range of the standard variable, and each wall between them."""
         variable, (lo, *cuts, hi) = self.graph.named(plan.name), shape.knots
         cuts += [(self.value(root, drawn) - shape.shift) / shape.scale for root in plan.roots]
+        # A curved wall may have a root right beside the edge of its domain, as log(x) - q has.
+        edges = [cut.mid() for cut in (lo, *cuts, hi) if cut is not None and cut.is_finite()] if plan.curved else []
+        beside = [(edge + side * arb((1, -k * k))).mid() for edge in edges for side in (1, -1) for k in range(3, 13)]
         for wall in plan.curved:
 
             def height(z: arb, wall: Term = wall) -> arb:
                 return self.value(wall, drawn | {variable: shape.shift + shape.scale * z})
 
-            cuts += roots_on(height, [z for z in shape.grid() if lo is None or z >= lo])
+            cuts += roots_on(
+                height, [z for z in (*shape.grid(), *beside) if (lo is None or z >= lo) and (hi is None or z <= hi)]
+            )
         kept = [lo]
         for cut in sorted((cut for cut in cuts if cut is not None and cut.is_finite()), key=arb.mid):
             if (kept[-1] is None or cut > kept[-1]) and (hi is None or cut < hi):

@@ -19,6 +19,8 @@ def gamma_share(shape: arb, z: arb, *, is_upper: bool) -> arb:
     """The probability that a gamma variable of unit scale lies above `z`, or below it."""
     if not (shape > 0 and z.is_finite()) or z < 0:
         return NAN
+    if shape == 1:
+        return (-z).exp() if is_upper else -(-z).expm1()
     if shape.is_exact() and z.is_exact():
         return _at(shape, z, is_upper)
     # It is monotone in both arguments, so two corners bound it.

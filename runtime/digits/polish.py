@@ -14,7 +14,8 @@ from flint import arb
 from closedform.runtime.derived import Derived
 from closedform.runtime.digits.balls import ONE, ZERO, is_nil, largest, working
 from closedform.runtime.digits.conditions import Binding, Block, Conditions, Given, Local
-from closedform.runtime.digits.dialect import Doubts, Number, floor, on_balls, unwrap
+from closedform.runtime.digits.dialect import floor, on_balls
+from closedform.runtime.digits.numbers import Doubts, Number, unwrap
 from closedform.runtime.store import ProblemRecord
 
 _MOST_REGIMES = 150

@@ -1,6 +1,6 @@
 """Integrals and sums of balls. The estimated error of the rule is added to each radius."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import lru_cache
 from itertools import count, pairwise
 from typing import TypeAlias
@@ -9,22 +9,11 @@ from flint import arb, ctx
 
 from closedform.runtime.digits.balls import NAN, ONE, ZERO, blurred, is_nil, rounding, smallness
 from closedform.runtime.digits.errors import PrecisionError
+from closedform.runtime.digits.legendre import Integrand, analytic_integral
 
-Integrand = Callable[[arb], Sequence[arb]]  # several functions at once
 End: TypeAlias = arb | None  # None is infinite
 
 _LARGEST_POISSON_MEAN = 1e7
-
-
-@lru_cache(maxsize=64)
-def _gauss_nodes(number: int, bits: int) -> list[tuple[arb, arb]]:
-    return [arb.legendre_p_root(number, k, weight=True) for k in range(number)]
-
-
-def gauss(function: Callable[[arb], arb], lo: arb, hi: arb, degree: int) -> arb:
-    """Exact for a polynomial of this degree."""
-    middle, half = (lo + hi) / 2, (hi - lo) / 2
-    return half * sum(weight * function(middle + half * x) for x, weight in _gauss_nodes(degree // 2 + 1, ctx.prec))
 
 
 @lru_cache(maxsize=200_000)
@@ -114,16 +103,47 @@ def _error(history: Sequence[arb], mass: arb, left_out: arb) -> arb | None:
     return noise if new > 1.7 * old > 10 and 1.5 * new > smallness(noise / mass) else None
 
 
-def integrate(integrand: Integrand, lo: End, hi: End, centre: arb = ZERO, spread: arb = ONE) -> list[arb]:
-    """For an integrand that carries a density, whose mass lies within some `spread`s of `centre`."""
-    cuts = [cut for cut in (centre,) if (lo is None or lo < cut - spread) and (hi is None or hi > cut + spread)]
-    parts = []
-    for start, end in pairwise([lo, *cuts, hi]):
-        if start is None or end is None:
-            panel = _Panel(integrand, end if start is None else start, -spread if start is None else spread, False)
-        else:
-            panel = _Panel(integrand, start, end - start, True)
-        parts.append(panel.integral())
+def _far_end(integrand: Integrand, start: arb, step: arb, width: End = None) -> arb | None:
+    """Where the rest of a half line no longer counts. The distance from `start` grows by a quarter each time."""
+    peaks: list[arb] = []
+    faded: list[arb] = []
+    while abs(step) < (1e6 if width is None else width.min(arb(1e6))):
+        sizes = [(value * step).abs_upper() for value in integrand(start + step)]
+        peaks = [peak.max(size) for peak, size in zip(peaks or sizes, sizes, strict=True)]
+        is_faded = all(size <= (rounding() * peak / 1000).abs_upper() for size, peak in zip(sizes, peaks, strict=True))
+        faded = [*faded, step] if is_faded else []
+        if len(faded) == 3:
+            return (start + faded[0]).mid()
+        step = (1.25 * step).mid()
+    return None
+
+
+def _part(integrand: Integrand, lo: End, hi: End, spread: arb, label: Hashable) -> list[arb]:
+    if lo is not None and hi is not None:
+        if hi - lo > 1000 * spread:  # nearly all of it is empty
+            start, step = (lo, spread) if abs(lo.mid()) < abs(hi.mid()) else (hi, -spread)
+            end = _far_end(integrand, start, step, hi - lo)
+            lo, hi = (lo, hi) if end is None else (start, end) if step > 0 else (end, start)
+        return analytic_integral(integrand, lo, hi, label) or _Panel(integrand, lo, hi - lo, True).integral()
+    start, step = (hi, -spread) if lo is None else (lo, spread)
+    end = _far_end(integrand, start, step)
+    totals = None if end is None else analytic_integral(integrand, *((start, end) if step > 0 else (end, start)), label)
+    return totals or _Panel(integrand, start, step, False).integral()
+
+
+def integrate(
+    integrand: Integrand, lo: End, hi: End, label: Hashable, centre: arb = ZERO, spread: arb = ONE
+) -> list[arb]:
+    """For an integrand that carries a density, whose mass lies within some `spread`s of `centre`.
+
+    Integrals with one `label` are taken to be alike, so each starts with the rule that served the last.
+    """
+    # Nodes crowd at the ends, so a range that holds a distant peak is cut there.
+    cuts = [centre] if (lo is None or lo < centre - spread) and (hi is None or hi > centre + spread) else []
+    parts = [
+        _part(integrand, *ends, spread, (label, place, ends[0] is None, ends[1] is None))
+        for place, ends in enumerate(pairwise([lo, *cuts, hi]))
+    ]
     return [sum(column, ZERO) for column in zip(*parts, strict=True)]
 
 

@@ -1,15 +1,19 @@
 """Carry the solutions found in floats to any number of digits."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from closedform.runtime import limits
 from closedform.runtime.derived import Derived
 from closedform.runtime.digits import balls
 from closedform.runtime.digits.balls import ZERO, Exact, Point, has_digits, is_nil, smallness, working
-from closedform.runtime.digits.dialect import Doubts, Number, on_balls, unwrap
+from closedform.runtime.digits.dialect import on_balls
+from closedform.runtime.digits.effort import allowance
 from closedform.runtime.digits.errors import PrecisionError
-from closedform.runtime.digits.evaluate import to_point
+from closedform.runtime.digits.evaluate import Evaluator, planner_of, to_point
+from closedform.runtime.digits.numbers import Doubts, Number, unwrap
 from closedform.runtime.digits.polish import Polisher
 from closedform.runtime.primitives import Primitives
 from closedform.runtime.results import Result
@@ -50,10 +54,9 @@ def refine(
     """`rough` is the result in floats at the same inputs."""
     if rough.status != "solved":
         return []
-    found = [
-        _to_digits(derived, inputs, values, digits, bool(rough.undetermined), encloses)
-        for values in rough.solutions or [rough.values]
-    ]
+    may_idle, starts = bool(rough.undetermined), rough.solutions or [rough.values]
+    with allowance(limits.QUADRATURE_VALUES):
+        found = [_to_digits(derived, inputs, values, digits, may_idle, encloses) for values in starts]
     kept: list[Refined] = []
     with working(digits + 20):
         for one in found:
@@ -147,6 +150,12 @@ def _at_precision(
         enclosed.update(derived.store.values)
     values = {name: point[name] for name in primitives.decisions}
     values |= dict(zip(derived.store.values, map(unwrap, out), strict=True))
+    # A formula may pass through an infinity, as exp(-1/0) does. Floats survive that, and balls do not.
+    if lost := [name for name, x in values.items() if not x.is_finite() and math.isfinite(rough[name])]:
+        with working(digits):
+            here = Evaluator(planner_of(primitives), point)
+            values |= {name: here.value(here.graph.named(name)) for name in lost}
+        enclosed.difference_update(lost)
     return Refined(
         values,
         [name for name in values if name in enclosed and name not in inputs and values[name].is_finite()],

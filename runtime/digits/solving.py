@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from decimal import Decimal
+from decimal import Context, Decimal
 
 from closedform.runtime.derived import Derived
 from closedform.runtime.digits import balls
 from closedform.runtime.digits.balls import Exact, is_nil
-from closedform.runtime.digits.check import check_precisely
+from closedform.runtime.digits.check import LEAST_DIGITS, check_precisely
 from closedform.runtime.digits.errors import PrecisionError
 from closedform.runtime.digits.evaluate import to_point
 from closedform.runtime.digits.refine import Refined, refine, to_floats
@@ -18,8 +18,24 @@ from closedform.runtime.verification import NOT_CHECKED, Verification
 _ENCLOSURE_DIGITS = 3  # more than the values have
 
 
-def solve_to_digits(derived: Derived, name: str, inputs: Mapping[str, Exact], digits: int) -> Result:
+def solve_to_digits(derived: Derived, name: str, inputs: Mapping[str, Exact], digits: int, *, verify: bool) -> Result:
     """The values are Decimals. If the digits cannot be had, the status is `failed` and `note` says why."""
+    result = unverified(derived, name, inputs, digits)
+    result = _verified(derived, result, inputs) if verify else result
+    if result.digits == digits:
+        return result
+
+    def shortened(values: dict[str, Decimal]) -> dict[str, Decimal]:
+        return {key: Context(prec=digits).plus(value) for key, value in values.items()}
+
+    return replace(
+        result, digits=digits, values=shortened(result.values), solutions=list(map(shortened, result.solutions))
+    )
+
+
+def unverified(derived: Derived, name: str, inputs: Mapping[str, Exact], digits: int) -> Result:
+    """With more digits than were asked for if those are few, because both checks start from the values."""
+    digits = digits if digits >= LEAST_DIGITS else LEAST_DIGITS + 5
     rough = solve_point(derived, name, to_floats(inputs))
     with balls.working(digits + 50 + 2 * balls.length(inputs.values())):
         shown = {key: balls.to_short_decimal(x, digits + 10) for key, x in to_point(inputs).items()}
@@ -30,7 +46,8 @@ def solve_to_digits(derived: Derived, name: str, inputs: Mapping[str, Exact], di
         held={key: shown[key] for key in rough.held},
     )
     if rough.status != "solved":
-        return replace(result, note="The status, and any limit, were found in double precision.")
+        cause = "The solver did not converge" if rough.status == "failed" else "The status and any limit were found"
+        return replace(result, note=f"{cause} in double precision.")
     try:
         found = refine(derived, inputs, rough, digits, encloses=True)
     except PrecisionError as error:
@@ -59,7 +76,7 @@ def check_solutions(derived: Derived, result: Result, inputs: Mapping[str, Exact
     return max(checks, key=lambda check: (not check.passed, check.gap))
 
 
-def verified_to_digits(derived: Derived, result: Result, inputs: Mapping[str, Exact], seed: int = 0) -> Result:
+def _verified(derived: Derived, result: Result, inputs: Mapping[str, Exact]) -> Result:
     """`result` with the verdict of the global search and of the check of each digit. Refuted values are withheld."""
     floats = to_floats(inputs)
     rough = replace(
@@ -69,7 +86,7 @@ def verified_to_digits(derived: Derived, result: Result, inputs: Mapping[str, Ex
         values={key: float(value) for key, value in result.values.items()},
         solutions=[{key: float(value) for key, value in one.items()} for one in result.solutions],
     )
-    search = verified(derived, rough, seed).verification
+    search = verified(derived, rough).verification
     if search is None or result.status != "solved":
         return replace(result, verification=search)
     local = check_solutions(derived, result, inputs)
