@@ -56,7 +56,7 @@ def audit(
         if digits and result.status == "solved":
             from closedform.runtime.digits.audit import check_sample  # FLINT and mpmath are slow to import
 
-            checks.append(check_sample(derived, name, sample.inputs, pinned, digits))
+            checks.append(check_sample(derived, result, pinned, digits))
         if not _agree(result, sample):
             checks.append(verify_row(derived, sample.chunk, sample.row, seed))
         problems = [

@@ -140,6 +140,12 @@ CASES = {
         "x",
         lambda: root(lambda x: mp.exp(x) + x - 2, 0.4),
     ),
+    "flat top of a bent valley": (
+        toml(maximize("5 - (exp(x) + x - 2)^4 - (y - x^2)^2", "x y")),
+        {},
+        "x",
+        lambda: root(lambda x: mp.exp(x) + x - 2, 0.4),
+    ),
     "Nash": (COURNOT, {}, "x", lambda: R(10) / 3),
     "Nash, barely entering": (COURNOT, {"c": "5.5 - 1e-25"}, "y", lambda: R("2e-25") / 3),
     "Nash, held": (COURNOT, {"x": "sqrt(2)"}, "y", lambda: 4 - 1 / mp.sqrt(2)),
@@ -232,6 +238,12 @@ def test_idle_decisions_are_marked_and_the_others_have_their_digits():
     result = load("tou").solve(alpha=0, digits=40)
     assert result.ok and {"p1", "p2"} <= set(result.undetermined)
     assert is_rounded(result.values["p0"], R(str(load("tou").solve(alpha=0, digits=80, verify=False).values["p0"])), 40)
+
+
+def test_points_of_a_curved_continuum_pass():
+    result = model_of(toml(maximize("-(x*y - 2)^2", "x y", "x >= 1", "y >= 0.1"))).solve(digits=40)
+    assert result.ok and result.undetermined == ["x", "y"]
+    assert all(abs(Fraction(one["x"]) * Fraction(one["y"]) - 2) < 1e-38 for one in result.solutions or [result.values])
 
 
 def test_peaks_that_tie_are_all_listed_and_a_faint_tilt_picks_one():

@@ -26,13 +26,13 @@ def check_precisely(
     """Whether `values` lie within one unit of their last digit of a local solution. They may be decimal strings.
 
     `inputs` are the parameters and the held decisions. Whether a better point lies far away is for `check_answer`.
-    The solve starts from `values`, so they need about ten digits or more.
+    The solve starts from `values`, so they should have ten digits or more, whatever `digits` is.
     """
     method = f"solved again to {digits} digits from the primitives, with each binding constraint and kink tested"
     if missing := [name for name in primitives.value_names if name not in values]:
         return Verification(False, method, 1.0, tuple(f"{name} is not reported" for name in missing))
     guard = 20 + balls.length(inputs.values())
-    with working(digits + 2 * guard):
+    with working(2 * (digits + guard)):
         reported = {name: balls.from_number(values[name]).mid() for name in primitives.value_names}
     if lost := [name for name in primitives.decisions if not reported[name].is_finite()]:
         return Verification(False, method, 1.0, tuple(f"{name} is not a finite number" for name in lost))
@@ -57,7 +57,9 @@ def _solve_again(
     planner, held = planner_of(primitives), inputs.keys() - primitives.parameters.keys()
     start = {name: reported[name] for name in primitives.decisions}
     small = max((smallness(x) for x in start.values() if not x.is_zero()), default=0.0)
-    near, wanted = max(digits - 3.0, 1.0), max(digits, LEAST_DIGITS) + 8 + min(max(small, 0), 2 * guard + 2 * digits)
+    if any(x.is_zero() for x in reported.values()):  # a difference between long inputs must not pass for a zero
+        small = max(small, balls.length(inputs.values()))
+    near, wanted = max(digits - 3.0, 7.0), max(digits, LEAST_DIGITS) + 8 + min(max(small, 0), 2 * guard + 2 * digits)
     for _ in range(3):
         with working(input_digits(primitives, wanted, 2 * guard + wanted / 2)):
             start |= to_point(inputs)

@@ -12,6 +12,31 @@ if TYPE_CHECKING:
     from closedform.runtime.digits.stage import Stage
 
 
+REACH = 3  # in digits: no decision moves further than this from where it starts
+
+
+@dataclass(frozen=True)
+class Goal:
+    """How exactly a stage is to be solved. All figures count digits."""
+
+    digits: float
+    guard: float
+
+    @property
+    def tight(self) -> float:
+        """A row that is nearer than this is at zero."""
+        return self.digits + self.guard / 2
+
+    def step(self, clearance: float) -> float:
+        """A central difference is off by the square of its step, or by the step itself if it crosses a row."""
+        return 2 + (self.digits / 2 if clearance < self.digits / 2 else self.tight)
+
+    def accuracy(self, clearance: float) -> float:
+        """Of a payoff, so that its differences give the slope in full, and the curvature in part."""
+        step = self.step(clearance)
+        return max(self.digits + step, 2 * step + self.digits / 4) + self.guard
+
+
 @dataclass(frozen=True)
 class Exit:
     """The slope of a follower's payoff as it leaves one row. Where that is zero, its response changes regime."""

@@ -10,10 +10,10 @@ from closedform.runtime.digits.agents import Agent, agent_of
 from closedform.runtime.digits.balls import ONE, ZERO, Point, is_nil, largest, tiny, working
 from closedform.runtime.digits.errors import PrecisionError
 from closedform.runtime.digits.evaluate import planner_of
-from closedform.runtime.digits.faces import BlockedError, Chart, Face, Row, RunawayError
+from closedform.runtime.digits.faces import BlockedError, Chart, Face, Goal, Row, RunawayError
 from closedform.runtime.digits.newton import NoisyError, StalledError
 from closedform.runtime.digits.rivals import find_rivals
-from closedform.runtime.digits.stage import Goal, Stage
+from closedform.runtime.digits.stage import Stage
 from closedform.runtime.digits.survey import face_at
 from closedform.runtime.primitives import Primitives
 from closedform.runtime.stages import games

@@ -47,8 +47,8 @@ def newton(
     step: arb,
     floors: Sequence[arb] | None = None,
     watch: Callable[[list[arb], list[arb]], None] | None = None,
-) -> tuple[list[arb], list[list[arb]]]:
-    """The root near zero, and the directions that the equations leave open. No step is taken along those.
+) -> tuple[list[arb], dict[int, list[arb]]]:
+    """The root near zero, and a direction for each unknown that the equations leave open. Those unknowns stay at zero.
 
     An equation whose slopes all lie below its entry in `floors` says nothing. `watch` sees each step first.
     """
@@ -71,5 +71,5 @@ def newton(
             watch(x, moved)
         x, last = moved, smallness(largest(entry.mid() for entry in change))
         if last > digits:
-            return x, [inverse.factors.null_vector(column) for column in inverse.factors.loose]
+            return x, {column: inverse.factors.null_vector(column) for column in inverse.factors.loose}
     raise StalledError("Newton's method does not converge on the primitives")

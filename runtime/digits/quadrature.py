@@ -127,7 +127,8 @@ def _part(integrand: Integrand, lo: End, hi: End, spread: arb, label: Hashable) 
         return analytic_integral(integrand, lo, hi, label) or _Panel(integrand, lo, hi - lo, True).integral()
     start, step = (hi, -spread) if lo is None else (lo, spread)
     end = _far_end(integrand, start, step)
-    totals = None if end is None else analytic_integral(integrand, *((start, end) if step > 0 else (end, start)), label)
+    first, last = (start, end) if step > 0 else (end, start)
+    totals = None if end is None else analytic_integral(integrand, first, last, label)
     return totals or _Panel(integrand, start, step, False).integral()
 
 

@@ -45,7 +45,11 @@ def precise_solutions(derived: Derived, inputs: Mapping[str, Exact], digits: int
     Raises PrecisionError if the digits cannot be had.
     """
     found = refine(derived, inputs, solve_point(derived, derived.store.name, to_floats(inputs)), digits, encloses=False)
-    return [{name: balls.to_mpf(ZERO if is_nil(x) else x) for name, x in one.values.items()} for one in found]
+    return list(map(midpoints, found))
+
+
+def midpoints(solution: Refined) -> dict[str, Any]:
+    return {name: balls.to_mpf(ZERO if is_nil(x) else x) for name, x in solution.values.items()}
 
 
 def refine(

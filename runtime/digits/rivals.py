@@ -7,8 +7,8 @@ from flint import arb
 
 from closedform.runtime.digits.balls import Point
 from closedform.runtime.digits.errors import PrecisionError
-from closedform.runtime.digits.faces import Rival
-from closedform.runtime.digits.stage import Goal, Stage
+from closedform.runtime.digits.faces import Goal, Rival
+from closedform.runtime.digits.stage import Stage
 from closedform.runtime.digits.survey import face_at
 from closedform.runtime.primitives import Primitives
 

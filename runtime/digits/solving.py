@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from decimal import Context, Decimal
+from decimal import Decimal
 
 from closedform.runtime.derived import Derived
 from closedform.runtime.digits import balls
@@ -10,7 +10,7 @@ from closedform.runtime.digits.balls import Exact, is_nil
 from closedform.runtime.digits.check import LEAST_DIGITS, check_precisely
 from closedform.runtime.digits.errors import PrecisionError
 from closedform.runtime.digits.evaluate import to_point
-from closedform.runtime.digits.refine import Refined, refine, to_floats
+from closedform.runtime.digits.refine import Refined, midpoints, refine, to_floats
 from closedform.runtime.results import Result
 from closedform.runtime.solving import solve_point, verified
 from closedform.runtime.verification import NOT_CHECKED, Verification
@@ -19,82 +19,56 @@ _ENCLOSURE_DIGITS = 3  # more than the values have
 
 
 def solve_to_digits(derived: Derived, name: str, inputs: Mapping[str, Exact], digits: int, *, verify: bool) -> Result:
-    """The values are Decimals. If the digits cannot be had, the status is `failed` and `note` says why."""
-    result = unverified(derived, name, inputs, digits)
-    result = _verified(derived, result, inputs) if verify else result
-    if result.digits == digits:
-        return result
-
-    def shortened(values: dict[str, Decimal]) -> dict[str, Decimal]:
-        return {key: Context(prec=digits).plus(value) for key, value in values.items()}
-
-    return replace(
-        result, digits=digits, values=shortened(result.values), solutions=list(map(shortened, result.solutions))
-    )
-
-
-def unverified(derived: Derived, name: str, inputs: Mapping[str, Exact], digits: int) -> Result:
-    """With more digits than were asked for if those are few, because both checks start from the values."""
-    digits = digits if digits >= LEAST_DIGITS else LEAST_DIGITS + 5
+    """The values are Decimals. There are none, and `note` says why, if the digits cannot be had or are refuted."""
     rough = solve_point(derived, name, to_floats(inputs))
     with balls.working(digits + 50 + 2 * balls.length(inputs.values())):
-        shown = {key: balls.to_short_decimal(x, digits + 10) for key, x in to_point(inputs).items()}
-    result = replace(
-        rough,
-        digits=digits,
-        parameters={key: shown[key] for key in rough.parameters},
-        held={key: shown[key] for key in rough.held},
-    )
+        shown = {key: balls.to_short_decimal(x, digits + LEAST_DIGITS) for key, x in to_point(inputs).items()}
+    parameters, held = ({key: shown[key] for key in names} for names in (rough.parameters, rough.held))
     if rough.status != "solved":
         cause = "The solver did not converge" if rough.status == "failed" else "The status and any limit were found"
-        return replace(result, note=f"{cause} in double precision.")
+        rough = verified(derived, rough) if verify else rough
+        return replace(rough, parameters=parameters, held=held, digits=digits, note=f"{cause} in double precision.")
     try:
-        found = refine(derived, inputs, rough, digits, encloses=True)
+        found = refine(derived, inputs, rough, max(digits, LEAST_DIGITS), encloses=True)
     except PrecisionError as error:
         note = f"{digits} digits cannot be had: {error}. Ask for fewer digits, or solve in double precision."
-        return Result(name, "failed", result.parameters, result.held, digits=digits, note=note)
-    solutions, first = [_decimals(one, digits) for one in found], found[0]
-    by_search = f"; {', '.join(first.from_primitives)} refined on the primitives" if first.from_primitives else ""
+        return Result(name, "failed", parameters, held, digits=digits, note=note)
+
+    first = found[0]
+    route = f"; {', '.join(first.from_primitives)} refined on the primitives" if first.from_primitives else ""
+    result = replace(rough, parameters=parameters, held=held, digits=digits, route=rough.route + route)
+    if verify:
+        local, search = check_solutions(derived, inputs, found, digits), _search(derived, rough, found)
+        result = replace(result, verification=_joined(local, search))
+        if not all(check.passed or check.method == NOT_CHECKED for check in (local, search)):
+            return replace(result, values={}, solutions=[], note="The check refutes the values, so they are withheld.")
+    solutions = [
+        {key: Decimal(0) if is_nil(x) else balls.to_decimal(x, digits) for key, x in one.values.items()}
+        for one in found
+    ]
     return replace(
         result,
         values=solutions[0],
         solutions=solutions if len(solutions) > 1 else [],
         enclosure={key: balls.to_bounds(first.values[key], digits + _ENCLOSURE_DIGITS) for key in first.enclosed},
-        route=rough.route + by_search,
     )
 
 
-def _decimals(solution: Refined, digits: int) -> dict[str, Decimal]:
-    return {key: Decimal(0) if is_nil(x) else balls.to_decimal(x, digits) for key, x in solution.values.items()}
-
-
-def check_solutions(derived: Derived, result: Result, inputs: Mapping[str, Exact]) -> Verification:
-    """The worst verdict on the digits of any solution."""
-    assert result.digits
-    solutions = result.solutions or [result.values]
-    checks = (check_precisely(derived.primitives, inputs, values, result.digits) for values in solutions)
+def check_solutions(derived: Derived, inputs: Mapping[str, Exact], found: list[Refined], digits: int) -> Verification:
+    """The worst verdict on any solution. It comes before rounding, which would move a point off a continuum."""
+    checks = (check_precisely(derived.primitives, inputs, midpoints(one), digits) for one in found)
     return max(checks, key=lambda check: (not check.passed, check.gap))
 
 
-def _verified(derived: Derived, result: Result, inputs: Mapping[str, Exact]) -> Result:
-    """`result` with the verdict of the global search and of the check of each digit. Refuted values are withheld."""
-    floats = to_floats(inputs)
-    rough = replace(
-        result,
-        parameters={key: floats[key] for key in result.parameters},
-        held={key: floats[key] for key in result.held},
-        values={key: float(value) for key, value in result.values.items()},
-        solutions=[{key: float(value) for key, value in one.items()} for one in result.solutions],
-    )
-    search = verified(derived, rough).verification
-    if search is None or result.status != "solved":
-        return replace(result, verification=search)
-    local = check_solutions(derived, result, inputs)
-    problems, gap = local.problems + search.problems, max(local.gap, 0.0 if search.passed else search.gap)
+def _search(derived: Derived, rough: Result, found: list[Refined]) -> Verification:
+    """The global search in floats, from the refined solutions."""
+    solutions = [{key: float(value) for key, value in midpoints(one).items()} for one in found]
+    search = verified(derived, replace(rough, values=solutions[0], solutions=solutions)).verification
+    assert search
+    return search
+
+
+def _joined(local: Verification, search: Verification) -> Verification:
     method = f"{local.method}; in double precision, {search.method}"
-    result = replace(result, verification=Verification(not problems, method, gap, problems))
-    if all(check.passed or check.method == NOT_CHECKED for check in (local, search)):
-        return result
-    return replace(
-        result, values={}, solutions=[], enclosure={}, note="The check refutes the values, so they are withheld."
-    )
+    gap = max(local.gap, 0.0 if search.passed else search.gap)
+    return Verification(local.passed and search.passed, method, gap, local.problems + search.problems)

@@ -7,36 +7,16 @@ from functools import cached_property
 from flint import arb
 
 from closedform.runtime.digits.agents import Agent
-from closedform.runtime.digits.balls import NAN, ZERO, Point, blurred, is_nil, largest, tiny, working
+from closedform.runtime.digits.balls import NAN, ZERO, Point, blurred, largest, tiny, working
+from closedform.runtime.digits.errors import PrecisionError
 from closedform.runtime.digits.evaluate import Evaluator
-from closedform.runtime.digits.faces import BlockedError, Chart, Exit, Face, Rival, Row, RunawayError
+from closedform.runtime.digits.faces import REACH, BlockedError, Chart, Exit, Face, Goal, Rival, Row, RunawayError
 from closedform.runtime.digits.newton import newton
 from closedform.runtime.digits.plans import Planner
 from closedform.runtime.digits.terms import Term
+from closedform.runtime.digits.valleys import Valley
 
-REACH = 3  # in digits: no decision moves further than this from where it starts
-
-
-@dataclass(frozen=True)
-class Goal:
-    """How exactly a stage is to be solved. All figures count digits."""
-
-    digits: float
-    guard: float
-
-    @property
-    def tight(self) -> float:
-        """A row that is nearer than this is at zero."""
-        return self.digits + self.guard / 2
-
-    def step(self, clearance: float) -> float:
-        """A central difference is off by the square of its step, or by the step itself if it crosses a row."""
-        return 2 + (self.digits / 2 if clearance < self.digits / 2 else self.tight)
-
-    def accuracy(self, clearance: float) -> float:
-        """Of a payoff, so that its differences give the slope in full, and the curvature in part."""
-        step = self.step(clearance)
-        return max(self.digits + step, 2 * step + self.digits / 4) + self.guard
+_MOST_ROUNDS = 30
 
 
 @dataclass(eq=False)
@@ -139,17 +119,22 @@ class Stage:
         accuracy = goal.accuracy(face.clearance)
         with working(accuracy + 2 * goal.guard + 5):
             point = self.project(self.sharp(point), face.joint, face, goal, accuracy)
-            for _ in range(12 if any(chart.free for chart in face.charts.values()) else 0):
-                point, flats = self._level(point, face, goal, is_watchful)
-                before = point
-                for flat, agent in ((flat, agent) for flat in flats for agent in self.agents):
-                    point = self._along(agent, point, flat, face, goal, is_watchful)
-                if point is before:
-                    break
+            if any(chart.free for chart in face.charts.values()):
+                point = self._summit(point, face, goal, is_watchful)
             point = self.answered(point, face.later, goal, goal.tight)
             return point | {name: blurred(point[name], tiny(goal.digits) * self.scales[name]) for name in self.names}
 
-    def _level(self, point: Point, face: Face, goal: Goal, is_watchful: bool) -> tuple[Point, list[Point]]:
+    def _summit(self, point: Point, face: Face, goal: Goal, is_watchful: bool) -> Point:
+        for _ in range(_MOST_ROUNDS):
+            point, flats = self._level(point, face, goal, is_watchful)
+            before = point
+            for agent, name in ((agent, name) for agent in self.agents for name in flats):
+                point = Valley(self, agent, face, goal, point, flats[name], flats.keys()).top(is_watchful)
+            if point is before:
+                return point
+        raise PrecisionError("a payoff is too flat to locate its top")
+
+    def _level(self, point: Point, face: Face, goal: Goal, is_watchful: bool) -> tuple[Point, dict[str, Point]]:
         """Newton's method on the slopes along the face. Also the directions in which it finds no curvature."""
         accuracy, step, free = goal.accuracy(face.clearance), tiny(goal.step(face.clearance)), face.joint.free
         axes = [(agent, name) for agent in self.agents for name in face.charts[agent].free]
@@ -169,16 +154,16 @@ class Stage:
             return [(height(*axis, step) - height(*axis, -step)) / (2 * step) for axis in axes]
 
         def watch(old: list[arb], new: list[arb]) -> None:
-            self._watch(place, old, new, face, goal, is_watchful)
+            self.watch_step(place, old, new, face, goal, is_watchful)
 
         with working(30):
             here = Evaluator(self.planner, point)
             sizes = {agent: here.size(agent.payoff).max(tiny(6)) for agent in dict(axes)}
         floors = [10_000 * step * sizes[agent] for agent, _ in axes]
         change, flats = newton(slopes, len(free), goal.digits, step, floors, watch)
-        return place(change), [dict(zip(free, flat, strict=True)) for flat in flats]
+        return place(change), {free[column]: dict(zip(free, flat, strict=True)) for column, flat in flats.items()}
 
-    def _watch(
+    def watch_step(
         self,
         place: Callable[[list[arb]], Point],
         old: list[arb],
@@ -202,39 +187,3 @@ class Stage:
                 raise BlockedError(row, after(part * share))
         if largest(new) > tiny(REACH):
             raise RunawayError(f"{' and '.join(agent.name for agent in self.agents)} has no optimum near the answer")
-
-    def _along(self, agent: Agent, point: Point, flat: Point, face: Face, goal: Goal, is_watchful: bool) -> Point:
-        """The top of a line without curvature, by bisection. It is `point` itself if the payoff is level there."""
-        chart = face.charts[agent]
-        names = [name for name in chart.free if name in flat and not flat[name].is_zero()]
-        least, accuracy = tiny(goal.digits), 2 * goal.digits + goal.guard
-
-        def place(t: list[arb], digits: float = accuracy) -> Point:
-            with working(digits + goal.guard + 5):
-                return self.project(
-                    self.moved(point, names, [t[0] * flat[n] for n in names]), chart, face, goal, digits
-                )
-
-        def gain(start: arb, end: arb, digits: float) -> arb:
-            first, second = (self.payoff(agent, place([t], digits), face.later, goal, digits) for t in (start, end))
-            return second - first
-
-        def rises(t: arb, side: int) -> bool:
-            """A peak as flat as `-x^8` takes eight times the digits to see."""
-            gains = (gain(t, t + side * least, times * goal.digits + goal.guard) for times in (2, 4, 10))
-            return bool(next((found for found in gains if not is_nil(found)), ZERO) > 0)
-
-        wide = tiny(max(face.clearance + 1, REACH + 1))
-        if not names or (wide > tiny(goal.digits / 8) and any(is_nil(gain(ZERO, t, accuracy)) for t in (wide, -wide))):
-            return point
-        side = next((side for side in (1, -1) if rises(ZERO, side)), 0)
-        if not side:
-            return point
-        lo, hi = ZERO, side * least
-        while rises(hi, side):
-            lo, hi = hi, hi * 256
-            self._watch(place, [lo], [hi], face, goal, is_watchful)
-        while abs(hi - lo) > least:
-            middle = ((lo + hi) / 2).mid()
-            lo, hi = (middle, hi) if rises(middle, side) else (lo, middle)
-        return self.project(place([hi]), face.joint, face, goal, goal.accuracy(face.clearance))

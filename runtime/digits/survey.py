@@ -8,10 +8,10 @@ from flint import arb
 
 from closedform.runtime.digits.agents import Agent
 from closedform.runtime.digits.balls import ZERO, Point, is_nil, largest, smallness, tiny, working
-from closedform.runtime.digits.faces import Chart, Exit, Face, Row
+from closedform.runtime.digits.faces import Chart, Exit, Face, Goal, Row
 from closedform.runtime.digits.linear import Elimination
 from closedform.runtime.digits.newton import slopes
-from closedform.runtime.digits.stage import Goal, Stage
+from closedform.runtime.digits.stage import Stage
 from closedform.runtime.digits.terms import Term
 from closedform.runtime.digits.walls import SEAM
 
