@@ -47,7 +47,7 @@ def solve_point(derived: Derived, name: str, inputs: dict[str, float]) -> Result
             for player, move in zip(model.players, moves, strict=True)
             for item in move.prices().items()
         ]
-        flat = {key for move in moves for key in move.undetermined()}.union(
+        flat = {key for game, play in zip(games, choices[0], strict=True) for key in game.undetermined(play)}.union(
             *(answer.undetermined for answer in answers)
         )
     rules = [rule for _, rule, _ in prices]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.printing.latex import LatexPrinter, greek_letters_set
 
-from closedform.derivations.calculus.cases import Case, Condition, Expr, QuadraticRoot
+from closedform.derivations.calculus.cases import Case, Condition, Expr, QuadraticRoot, rewrite
 from closedform.derivations.calculus.notation import PositiveFirst, Printer, condition_text, oriented
 from closedform.derivations.calculus.tails import PoissonSum, Quadrature
 from closedform.runtime.errors import excerpt
@@ -50,6 +50,17 @@ class Slope(sp.Function):
     nargs = 2
 
 
+def radicand(root: QuadraticRoot) -> Expr:
+    """Of a square root, with each minus sign taken into a factor that starts with one."""
+
+    def turned(product: Expr) -> Expr:
+        number, factors = product.as_coeff_mul()
+        sums = [part for part in factors if part.is_Add and all(t.could_extract_minus_sign() for t in part.args)]
+        return sp.Mul(-number, -sums[0], *(part for part in factors if part != sums[0])) if sums else product
+
+    return rewrite(-root.args[2], sp.Mul, turned)
+
+
 class _TextPrinter(Printer):
     def _print_Named(self, expr: Expr) -> str:
         letter, variable, argument = expr.args
@@ -61,10 +72,14 @@ class _TextPrinter(Printer):
 
     def _print_Function(self, expr: Expr) -> str:
         if isinstance(expr, QuadraticRoot):
-            return f"sqrt({self._print(-expr.args[2])})"
+            return f"sqrt({self._print(radicand(expr))})"
         if isinstance(expr, Case):
             return f"if({condition_text(Condition(expr.switch), printer=self)}, {self.stringify(expr.args[1:], ', ')})"
         return super()._print_Function(expr)
+
+
+def printed_length(part: Expr | str) -> int:
+    return len(part if isinstance(part, str) else _TextPrinter().doprint(part))
 
 
 def as_text(blocks: list[Block], width: int = 110) -> str:
@@ -101,7 +116,7 @@ _ESCAPES = {
     "|": "$|$",
 }
 _ESCAPES |= {letter: "\\" + letter for letter in "#$%&_{}"}
-_RELATIONS = {">=": r"\ge", "<=": r"\le", "==": "=", "~": r"\sim", ",": r",\quad"}
+_RELATIONS = {">=": r"\ge", "<=": r"\le", "==": "=", "~": r"\sim", ",": r",\quad", "and": r"\ \text{and}\ "}
 
 
 def _greek(letter: str) -> str | None:
@@ -147,7 +162,7 @@ class _MathPrinter(PositiveFirst, LatexPrinter):
             letter = "F^{-1}" if expr.args[0].name == "Q" else expr.args[0].name
             return rf"{letter}_{{{args[1]}}}\!\left({args[2]}\right)"
         if isinstance(expr, QuadraticRoot):
-            return rf"\sqrt{{{self._print(-expr.args[2])}}}"
+            return rf"\sqrt{{{self._print(radicand(expr))}}}"
         if isinstance(expr, Slope):
             return rf"\frac{{d\,{args[0]}}}{{d\,{args[1]}}}"
         if isinstance(expr, Case):

@@ -40,18 +40,32 @@ def with_radicals(expr: Expr, facts: Facts) -> Expr:
         )
 
     plain = rewrite(expr, QuadraticRoot, textbook)
-    return min(short(plain), _with_roots_named(plain), key=size)
+    return min(_without_powers(short(plain)), _with_roots_named(plain), key=_size)
+
+
+def _size(expr: Expr) -> int:
+    """A root of one symbol is as quick to read as a short product."""
+    brief = [root for root in expr.atoms(QuadraticRoot) if len(root.free_symbols) == 1]
+    return size(expr.xreplace({root: sp.Dummy() for root in brief}))
+
+
+def _without_powers(expr: Expr) -> Expr:
+    def folded(power: Expr) -> Expr:
+        root, exponent = power.args
+        return (-root.args[2]) ** (exponent / 2) if isinstance(root, QuadraticRoot) and exponent.is_even else power
+
+    return rewrite(expr, sp.Pow, folded)
 
 
 def _with_roots_named(expr: Expr) -> Expr:
     """If the radicand is linear in a symbol, say that symbol through the root. A ratio then often cancels."""
     roots = list(expr.atoms(QuadraticRoot))
     if len(roots) != 1:
-        return expr
+        return _without_powers(expr)
     root, mark = roots[0], sp.Dummy()
     radicand, forms = -root.args[2], [expr]
     for symbol in sorted(radicand.free_symbols, key=str):
         if (slope := radicand.diff(symbol)).is_number and slope != 0:
             value = symbol + (mark**2 - radicand) / slope
             forms.append(short(expr.xreplace({root: mark}).xreplace({symbol: sp.expand(value)})).xreplace({mark: root}))
-    return min(forms, key=size)
+    return _without_powers(min(forms, key=_size))

@@ -1,14 +1,16 @@
 """Rewrite stored formulas as a person would write them: with F and L, the model's own defines, and short radicals."""
 
+from collections.abc import Iterator
+
 import sympy as sp
 
-from closedform.derivations.calculus.cases import Condition, Expr, Facts, in_order, rewrite
-from closedform.derivations.calculus.notation import to_text
-from closedform.derivations.calculus.signs import sign_of, simplified
+from closedform.derivations.calculus.cases import Condition, Expr, Facts, QuadraticRoot, in_order, rewrite
+from closedform.derivations.calculus.oracle import implied
+from closedform.derivations.calculus.signs import sign_of, simplified, strictly
 from closedform.derivations.calculus.symbolic import SymbolicModel
 from closedform.derivations.calculus.tails import Accumulation, Tail, TailInverse
-from closedform.derivations.calculus.tidy import short, size
-from closedform.derivations.display.document import Block, Formula, Heading, Named, Sentence
+from closedform.derivations.calculus.tidy import factored, short, size
+from closedform.derivations.display.document import Block, Formula, Heading, Named, Sentence, printed_length
 from closedform.derivations.display.radicals import with_radicals
 from closedform.derivations.display.shorthand import Shorthand
 
@@ -30,6 +32,11 @@ def with_positive_factors(expr: Expr, facts: Facts) -> Expr:
             flips = base.is_Add and exponent.is_Integer and size(base) < _LONG and sign_of(base, facts, ">=") < 0
             parts.append((-base if flips else base) ** exponent)
             sign *= (-1) ** exponent if flips else 1
+        if (sign * sp.Mul(*parts)).could_extract_minus_sign():
+            differences = (part for part in parts if part.is_Add and len(part.args) == 2 and size(part) < 2 * _LONG)
+            for part in differences:
+                if sum(term.could_extract_minus_sign() for term in part.args) == 1 and not sign_of(part, facts, ">="):
+                    return sp.Mul(-sign, -part, *(other for other in parts if other is not part))
         return sign * sp.Mul(*parts)
 
     expr = rewrite(expr, sp.Mul, turned)
@@ -38,16 +45,13 @@ def with_positive_factors(expr: Expr, facts: Facts) -> Expr:
     return shared * sp.Add(*(term / shared for term in expr.args)) if expr.is_Add else expr
 
 
-def _length(expr: Expr) -> int:
-    return len(to_text(expr))
-
-
 class Readable:
     def __init__(self, model: SymbolicModel, defines: dict[str, Expr], shorthand: Shorthand) -> None:
         self.model, self.shorthand, self.facts = model, shorthand, (*model.known_to(None), *shorthand.facts)
         plain = {name: expr for name, expr in defines.items() if expr.args and not expr.is_number}
         self.defines = sorted(plain.items(), key=lambda item: -size(item[1]))
         self.arguments: dict[Expr, Expr] = {}
+        self._conditions: dict[Condition, Condition] = {}
         self.meanings: dict[str, None] = {}
 
     def __call__(self, expr: Expr, *, with_defines: bool = False) -> Expr:
@@ -57,15 +61,56 @@ class Readable:
 
     def brief(self, expr: Expr) -> Expr:
         """For a closed form: in the model's shorthand, unless that is longer."""
-        return min(self(expr), self(self.shorthand.applied(expr)), key=_length)
+        return min(self(expr), self(self.shorthand.applied(expr)), key=printed_length)
+
+    def solution(self, name: Expr, expr: Expr) -> Expr:
+        """A decision that has a shorthand may read best as its origin, plus its unit times the rest."""
+        forms = [self.brief(expr)]
+        if name in self.shorthand.inverse and expr.has(QuadraticRoot):
+            group = sp.Symbol(f"{name}'")
+            scaled = self(self.shorthand.applied(self.shorthand.meanings[group].xreplace({name: expr})))
+            forms.insert(0, self.shorthand.inverse[name].xreplace({group: scaled}))
+        return min(forms, key=printed_length)
+
+    def payoff(self, expr: Expr) -> Expr:
+        return self.brief(short(expr))
+
+    def isolated(self, condition: Condition) -> Iterator[tuple[Expr, str, Expr]]:
+        """The condition solved for each symbol in which it is linear, with a slope of known sign."""
+        for symbol in in_order(condition.expr.free_symbols):
+            if condition.expr.atoms(sp.Function) or (slope := factored(condition.expr.diff(symbol))).has(symbol):
+                continue
+            if sign := sign_of(slope, self.facts):
+                level = short(-condition.expr.xreplace({symbol: sp.S.Zero}) / slope)
+                yield symbol, condition.relation if sign > 0 else condition.relation.replace(">", "<"), self(level)
 
     def condition(self, condition: Condition) -> Condition:
+        if condition not in self._conditions:
+            self._conditions[condition] = self._plainest(condition)
+        return self._conditions[condition]
+
+    def _plainest(self, condition: Condition) -> Condition:
         """A condition of validity, without its factors of known sign."""
         forms = [condition.expr, self.shorthand.applied(condition.expr)]
         plain = (
             simplified(Condition(with_radicals(form, self.facts), condition.relation), self.facts) for form in forms
         )
-        return min(plain, key=lambda item: _length(item.expr))
+        return self._without_radical(min(plain, key=lambda item: printed_length(item.expr)))
+
+    def _without_radical(self, condition: Condition) -> Condition:
+        """Its sign changes only with a factor of its product with its conjugate. One such factor may say it all."""
+        roots = condition.expr.atoms(QuadraticRoot)
+        if len(roots) != 1 or condition.relation == "==" or printed_length(condition.expr) > 200:
+            return condition
+        root = roots.pop()
+        norm = factored(short(condition.expr * condition.expr.xreplace({root: -root})))
+        factors = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(norm) if not factor.is_number)
+        facts = (*strictly(self.facts), Condition(-root.args[2]))
+        for other in (Condition(sign * short(base), condition.relation) for base in factors for sign in (1, -1)):
+            pairs = ((condition, other), (other, condition))
+            if size(other.expr) < size(condition.expr) and all(implied((*facts, one), two) for one, two in pairs):
+                return other
+        return condition
 
     def _with_defines(self, expr: Expr) -> Expr:
         for name, formula in self.defines:

@@ -24,11 +24,17 @@ class Shorthand:
         if not any(root.args[1] != 0 for root in roots):
             return cls()
         positive = [symbol for symbol in model.parameters if implied(model.domain, Condition(symbol, ">"))]
-        positive.sort(key=lambda symbol: -sum(root.count(symbol) for root in roots))
         known = model.known_to(None)
+        premises = sp.Tuple(*(fact.expr for fact in known))
+        positive.sort(key=lambda symbol: (-sum(root.count(symbol) for root in roots), -premises.count(symbol)))
+        units = natural_units([*formulas, *premises], positive)
+        origins = {symbol: _origin(symbol, model, roots) for symbol in units}
+        # A unit that other parameters share stays in the formulas, so dividing by it gains nothing.
+        shared = {unit: sp.S.One for symbol, unit in units.items() if unit.is_Symbol and unit != symbol}
         found = cls()
-        for symbol, unit in natural_units([*formulas, *(fact.expr for fact in known)], positive).items():
-            origin = _origin(symbol, model, roots)
+        for symbol, unit in units.items():
+            origin = origins[symbol]
+            unit = unit.xreplace(shared) if origin == 0 else unit
             if unit != symbol and (len(unit.free_symbols) > 1 or origin != 0):
                 group = sp.Symbol(f"{symbol}'")
                 found.meanings[group], found.inverse[symbol] = (symbol - origin) / unit, origin + unit * group

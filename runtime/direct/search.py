@@ -27,6 +27,24 @@ def best_response(problem: Problem, points: Approx, favoured: Problem | None = N
     first, second = found[:count], found[count:]
     best = first.or_better(second)
     best.points.error[:] += 4 * np.nan_to_num(np.abs(first.points.value - second.points.value))
+    return _or_switched(problem, best)
+
+
+def _or_switched(problem: Problem, best: Outcomes) -> Outcomes:
+    """A choice on one of its bounds may act as a switch, which leaves the others adrift. Try it on the other bound."""
+    box = problem.box(best.points)
+    for place, column in enumerate(problem.columns):
+        low, high, here = box.low[:, place], box.high[:, place], best.points.value[:, column]
+        on_bound = np.minimum(here - low, high - here) <= 1e-6 * (high - low)
+        rows = np.flatnonzero(on_bound & (low > -problem.reach) & (high < problem.reach))
+        if len(rows):
+            points = moved(best.points.take(rows), [column], (low + high - here)[rows, None])
+            for other in (other for other in range(len(problem.columns)) if other != place):
+                points = best_on_line(problem, points, other, 32, None).points
+            found = problem.outcomes(points)
+            better = found.score > best.score[rows] + TIE * best.error[rows]
+            if better.any():
+                best.table[rows[better]] = nearby_response(problem, found[better].points).table
     return best
 
 

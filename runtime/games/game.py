@@ -58,6 +58,32 @@ class Game:
             return Answer("infeasible")
         return replace(answer, plays=plays)
 
+    def undetermined(self, play: Play) -> list[str]:
+        """The decisions that could be otherwise. A player's indifference is not enough if the others would react."""
+        flat = [(player, name) for player in self.players for name in play.moves[player.name].undetermined()]
+        return [name for player, name in flat if len(self.players) == 1 or not self._is_pinned(player, name, play)]
+
+    def _is_pinned(self, player: Player, name: str, play: Play) -> bool:
+        stage = next(index for index, players in enumerate(self.stages) if player in players)
+        earlier = [self.plain(other) for players in self.stages[:stage] for other in players]
+        own, place = self.plain(player), self.derived.places[name]
+        scale = abs(play.given[place]) or abs(play.given[self.places]).max() or 1.0
+
+        def loses(optimiser: Optimiser, given: Vector) -> bool:
+            (before, *_), (after, _, is_feasible) = optimiser.evaluate(play.given), optimiser.evaluate(given)
+            return not is_feasible or after < before - INDIFFERENCE * (abs(before) + scale)
+
+        upsets = []
+        for step in (1e-3 * scale, -1e-3 * scale):
+            given = play.given.copy()
+            given[place] += step
+            for later in self.subgame(stage + 1, given, 0).plays[:1]:
+                if not loses(own, later.given):
+                    # A leader who would lose breaks the tie, by a concession too small to count.
+                    is_kept = not any(loses(leader, later.given) for leader in earlier)
+                    upsets.append(not (is_kept and self.confirmed(stage, later.given)))
+        return bool(upsets) and all(upsets)
+
     def _held_move(self, player: Player, given: Vector) -> Move | None:
         optimiser = self.plain(player)
         optimum = optimiser.solve(given, self.free[player.name])

@@ -10,6 +10,7 @@ import numpy as np
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.games.line import slope, summit
 from closedform.runtime.games.plays import Answer, Move, Play
+from closedform.runtime.games.ridge import top_of_ridge
 from closedform.runtime.primitives import Player
 from closedform.runtime.regimes import regime_name
 from closedform.runtime.search.candidate import Candidate, PieceView
@@ -20,7 +21,12 @@ if TYPE_CHECKING:
     from closedform.runtime.games.game import Game
 
 _RESCAN_STARTS = 5
-_MOST_TRIALS = 6000
+_MOST_TRIALS = 60_000
+_CLIMB_TRIALS = 150  # times the square of the number of decisions; a climb that needs more has met a kink
+
+
+class _OutOfTrials(Exception):
+    pass
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,8 @@ class Leader:
         self.given = given.copy()
         self.trials: dict[bytes, _Trial] = {}
         self.starts = 0
+        self.budget = _MOST_TRIALS
+        self.is_unsure = False  # whether the followers' own search failed somewhere
         # Below another numerically solved leader, heights carry that search's error.
         self.noise = 2e-14 if all(game.optimiser(stage + 1, one) for one in game.stages[stage + 1]) else 1e-10
 
@@ -63,16 +71,19 @@ class Leader:
 
     def trial(self, point: Vector) -> _Trial:
         if point.tobytes() not in self.trials:
+            if len(self.trials) > self.budget:
+                raise _OutOfTrials
             self.trials[point.tobytes()] = self._try(point, self.starts)
         return self.trials[point.tobytes()]
 
     def _try(self, point: Vector, starts: int) -> _Trial:
         """Of the followers' equilibria, the leader's favourite."""
-        if len(self.trials) > _MOST_TRIALS or not self.own_rules.holds(self.own_rules.at(point)[1], 1e-13).all():
+        if not self.own_rules.holds(self.own_rules.at(point)[1], 1e-13).all():
             return _Trial()
         self.given[self.plain.places] = point
         answer = self.game.subgame(self.stage + 1, self.given, starts)
         if answer.status != "solved":
+            self.is_unsure |= answer.status == "failed"
             return _Trial()
         self.given = answer.plays[0].given.copy()  # the next trial starts from these responses
         trials = (_Trial(*self.plain.evaluate(play.given), play, len(answer.plays)) for play in answer.plays)
@@ -124,11 +135,14 @@ class Leader:
         samples = self._samples()
         if not samples:
             return "infeasible", []
-        status, points = self._along_line(samples) if self.free.sum() == 1 else self._in_space(samples)
+        try:
+            status, points = self._along_line(samples) if self.free.sum() == 1 else self._in_space(samples)
+        except _OutOfTrials:
+            return "failed", []
         if points or status != "solved":
             return status, points
         has_responses = any(trial.play for trial in self.trials.values())
-        return "infeasible" if has_responses else "no-equilibrium", []
+        return "failed" if self.is_unsure else "infeasible" if has_responses else "no-equilibrium", []
 
     def _moved(self, point: Vector, axis: int, x: float) -> Vector:
         return np.where(np.arange(len(point)) == axis, x, point)
@@ -220,7 +234,13 @@ class Leader:
         usable = [point for point in samples if self.trial(point).play]
         ends: list[Candidate] = []
         for point in sorted(usable, key=lambda point: -self.trial(point).height)[:3]:
-            ends += piece.climb_from(point)
+            self.budget = len(self.trials) + _CLIMB_TRIALS * int(self.free.sum()) ** 2
+            try:
+                ends += piece.climb_from(point)
+            except _OutOfTrials:
+                break
+            finally:
+                self.budget = _MOST_TRIALS
         attained = [end for end in ends if end.outcome == ATTAINED]
         best = max((end.payoff for end in attained), default=-np.inf)
         if any(end.payoff == np.inf for end in ends):
@@ -229,10 +249,19 @@ class Leader:
             trial.height > best + 1e-9 * abs(best) or (not attained and trial.is_feasible)
             for trial in self.trials.values()
         ):
-            return "failed", []  # a kink stalled the climb, or something higher was seen on the way
+            return self._on_ridge()  # a kink stalled the climb, or something higher was seen on the way
         for end in attained:
             self.trials[end.point.tobytes()] = replace(self._try(end.point, self.starts), is_feasible=True)
         return "solved", self._best([end.point for end in attained])
+
+    def _on_ridge(self) -> tuple[str, list[Vector]]:
+        start = np.frombuffer(max(self.trials, key=lambda key: self.trials[key].height))
+        axes = np.flatnonzero(self.free).tolist()
+        top = top_of_ridge(lambda point: self.trial(point).height, start, axes, self.noise)
+        height = self.trial(top).height
+        if any(trial.height > height + 1e-9 * abs(height) for trial in self.trials.values()):
+            return "failed", []
+        return "not-attained" if self._is_on_open_edge(top, abs(top).max()) else "solved", [top]
 
     def _play(self, point: Vector) -> Play:
         trial, record = self.trial(point), self.plain.record

@@ -1,6 +1,7 @@
 """The pure equilibria of one stage: the fixed points of the players' best responses."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from closedform.runtime.games.game import Game
 
 _MOST_STARTS = 24
+_MOST_STALLS = 6  # steps in which the replies come no closer to the profile, before they count as cycling
 
 
 class Nash:
@@ -25,6 +27,8 @@ class Nash:
         self.game, self.stage, self.players = game, stage, game.stages[stage]
         self.names = [name for player in self.players for name in player.choose if name not in game.held]
         self.places = np.array([game.derived.places[name] for name in self.names])
+        self.owners = {player.name for player in self.players}
+        self.searched: dict[tuple[str, bytes], Vector | None] = {}  # cycling replies meet the same corners often
         self.recent: list[Vector] = []  # the last equilibria, from which the next search starts
 
     @cached_property
@@ -36,6 +40,7 @@ class Nash:
         return next((one for one in self.game.derived.store.stages if one.problems == keys and is_whole), None)
 
     def solve(self, given: Vector, starts: int) -> Answer:
+        self.searched.clear()
         plays: list[Play] = []
         tried: list[Vector] = []
 
@@ -49,6 +54,7 @@ class Nash:
 
         for profile in self._closed_forms(given):
             accept(profile)
+        explicit = len(plays)
         is_complete = bool(plays) and self._is_exhaustive()
         if self.game.derived.store.has_integrals or not all(
             self.game.optimiser(self.stage, one) for one in self.players
@@ -66,11 +72,15 @@ class Nash:
         if not plays:
             return Answer(self._why_none(given))
 
+        plays[explicit:] = map(self._as_implicit, plays[explicit:])
         plays.sort(key=lambda play: tuple(play.given[self.places]))
         self.recent = [play.given[self.places] for play in plays[:4]]
-        if starts and self.stage == 0 and (loose := self._continuum(given, plays)):
-            return Answer("solved", plays[:1], undetermined=loose)
-        return Answer("solved", plays)
+        return self._with_continuum(given, plays) if starts and self.stage == 0 else Answer("solved", plays)
+
+    def _as_implicit(self, play: Play) -> Play:
+        """Each reply may have a formula, but their fixed point was found numerically."""
+        own = {name: replace(move, is_explicit=False) for name, move in play.moves.items() if name in self.owners}
+        return Play(play.given, play.moves | own)
 
     def _with(self, given: Vector, profile: Vector) -> Vector:
         given = given.copy()
@@ -107,8 +117,12 @@ class Nash:
             # Of equal replies the nearest, so that an indifferent player stays where it is.
             here = given[optimiser.places]
             return min((tie.point for tie in optimum.ties), key=lambda point: abs(point - here).max())[free]
-        plays = game.reply(self.stage, player, given, 0).plays
-        return plays[0].given[game.plain(player).places][free] if plays else None
+        places = game.plain(player).places[free]
+        key = player.name, np.delete(given, places).tobytes()
+        if key not in self.searched:
+            plays = game.reply(self.stage, player, given, 0).plays
+            self.searched[key] = plays[0].given[places] if plays else None
+        return self.searched[key]
 
     def _replies(self, given: Vector, profile: Vector | None, *, is_local: bool = True) -> Vector | None:
         """Each player replies in turn, to the latest choices of the others."""
@@ -125,6 +139,7 @@ class Nash:
     def _fixed_point(self, given: Vector, profile: Vector | None) -> Vector | None:
         """Newton's method on reply less profile, which also finds equilibria that repel the replies."""
         reply, slopes = self._replies(given, profile), None
+        least, stalls, visited = np.inf, 0, []
         for _ in range(40):
             if profile is None or reply is None:
                 return None
@@ -132,6 +147,10 @@ class Nash:
             error = abs((reply - profile) / scale).max()
             if error < 2e-13:
                 return reply
+            least, stalls = (error, 0) if error < 0.9 * least else (least, stalls + 1)
+            if stalls > _MOST_STALLS or any(np.array_equal(profile, other) for other in visited):
+                return None
+            visited.append(profile)
             slopes = self._slopes(given, profile, reply, scale) if slopes is None else slopes
             step = np.linalg.lstsq(
                 np.eye(len(scale)) - slopes * scale / scale[:, None], (reply - profile) / scale, rcond=1e-6
@@ -204,15 +223,28 @@ class Nash:
                 return statuses.pop()
         return "no-equilibrium"
 
-    def _continuum(self, given: Vector, plays: list[Play]) -> list[str]:
-        """The decisions that change along other equilibria close by."""
+    def _with_continuum(self, given: Vector, plays: list[Play]) -> Answer:
+        """One play stands for a continuum, an even one if there is any. Equilibria that stand alone are all kept."""
+        loose = [self._loose(given, play.given[self.places]) for play in plays]
+        joined = [play for play, moving in zip(plays, loose, strict=True) if moving.any()]
+        if not joined:
+            return Answer("solved", plays)
+        moving = np.any(loose, axis=0)
+        profile = joined[0].given[self.places]
+        even = self._confirmed(given, np.where(moving, profile[moving].mean(), profile))
+        alone = [play for play, own in zip(plays, loose, strict=True) if not own.any()]
+        names = [name for name, is_loose in zip(self.names, moving, strict=True) if is_loose]
+        return Answer("solved", [self._as_implicit(even) if even else joined[0], *alone], undetermined=names)
+
+    def _loose(self, given: Vector, profile: Vector) -> Vector:
+        """Which decisions change along other equilibria close by."""
         loose = np.zeros(len(self.places), dtype=bool)
-        for play in plays[:3]:
-            profile = play.given[self.places]
-            scale = np.where(profile != 0, abs(profile), abs(profile).max() or 1.0)
-            for direction in (*np.eye(len(scale))[-1:], *-np.eye(len(scale))[-1:], np.ones(len(scale))):
-                other = self._fixed_point(given, self._feasible(given, profile + 1e-3 * direction * scale))
-                distance = np.zeros(1) if other is None else abs(other - profile) / scale
-                if other is not None and 1e-5 < distance.max() < 1e-2 and self._confirmed(given, other):
-                    loose |= distance > 1e-3 * distance.max()
-        return [name for name, is_loose in zip(self.names, loose, strict=True) if is_loose]
+        scale = np.where(abs(profile) > 1e-9 * abs(profile).max(), abs(profile), abs(profile).max() or 1.0)
+        last, every = np.eye(len(scale))[-1], np.ones(len(scale))
+        for direction in (last, -last, every, -every):
+            nudged = self._feasible(given, profile + 1e-3 * direction * scale)
+            other = self._fixed_point(given, self._replies(given, nudged))
+            distance = np.zeros(1) if other is None else abs(other - profile) / scale
+            if other is not None and 1e-5 < distance.max() < 1e-2 and self._confirmed(given, other):
+                loose |= distance > 1e-3 * distance.max()
+        return loose

@@ -65,6 +65,8 @@ def _line_search(
     size, promise = payoff_size(payoff, state), payoff - merit
     for i in range(len(step)):
         promise += state.gradient[i] * step[i]
+        # Where a fee takes the whole surplus, only the curvature shows how large the cancelling terms are.
+        size += abs(state.hessian[i, i]) * state.point[i] ** 2 if step[i] != 0 else 0.0
     for j in range(len(penalties)):
         size += penalties[j] * row_size(state, j)
     slope = abs(_slope_along(state, step))

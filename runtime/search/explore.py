@@ -103,19 +103,15 @@ def _choose_starts(task: Task, points: Vector, payoffs: Vector, anchors: int) ->
     """On a line, every sample that tops its neighbours. Otherwise the best samples, and a spread of the rest."""
     count = len(payoffs)
     chosen = np.zeros(count, np.bool_)
+    places = points[:, np.argmax(task.free)]
     for k in range(count):
         if not payoffs[k] > -np.inf:
             continue
         if task.free.sum() == 1:
-            axis = np.argmax(task.free)
-            below, above = -1, -1
-            for other in range(count):
-                here, there = points[k, axis], points[other, axis]
-                if there < here and (below < 0 or there > points[below, axis]):
-                    below = other
-                if there > here and (above < 0 or there < points[above, axis]):
-                    above = other
-            chosen[k] = below < 0 or above < 0 or (payoffs[k] > payoffs[below] and payoffs[k] >= payoffs[above])
+            below = np.argmax(np.where(places < places[k], places, -np.inf))
+            above = np.argmin(np.where(places > places[k], places, np.inf))
+            is_end = not places[below] < places[k] < places[above]
+            chosen[k] = is_end or (payoffs[k] > payoffs[below] and payoffs[k] >= payoffs[above])
         else:
             chosen[k] = (
                 (payoffs > payoffs[k]).sum() < 5
