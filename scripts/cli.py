@@ -8,7 +8,7 @@ import sys
 import typer
 
 from closedform.runtime.errors import ModelError
-from closedform.scripts import derive, listing, reproduce, solve, sweep, verify
+from closedform.scripts import check, derive, listing, reproduce, signs, solve, sweep, verify
 
 app = typer.Typer(
     help="From the primitives of a model to derived, compiled and verified answers.",
@@ -20,6 +20,8 @@ app = typer.Typer(
 app.command("list")(listing.list_models)
 app.command()(derive.derive)
 app.command()(solve.solve)
+app.command()(check.check)
+app.command()(signs.signs)
 app.command()(verify.verify)
 app.command()(sweep.sweep)
 app.command()(reproduce.reproduce)

@@ -7,6 +7,7 @@ from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.expressions.functions import FUNCTIONS, Function, check_types
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.primitives import Primitives
+from closedform.runtime.stages import games
 
 VERDICTS = ("proved", "refuted", "unrefuted")
 SHAPES = tuple(
@@ -15,6 +16,7 @@ SHAPES = tuple(
     for prefix in ("", "strictly_")
 )
 QUANTIFIERS = ("forall", "exists")
+OTHER = "other solution"  # `unique(x)` says that x equals its value at any other solution
 _FUNCTIONS = (
     FUNCTIONS
     | {shape: Function(("x", "p", "...") if "con" in shape else ("x", "p"), is_condition=True) for shape in SHAPES}
@@ -70,7 +72,7 @@ def name_node(name: str) -> Node:
     return Node("name", text=name)
 
 
-def at(body: Node, **settings: Node) -> Node:
+def at(body: Node, /, **settings: Node) -> Node:
     return call("at", body, *(Node("=", (value,), name) for name, value in settings.items()))
 
 
@@ -80,26 +82,52 @@ def is_condition(node: Node) -> bool:
     return node.is_condition or is_call(node, *SHAPES, *QUANTIFIERS, "unique")
 
 
+def _bound(node: Node) -> tuple[str, ...]:
+    return tuple(name.text for name in node.args[:-1])
+
+
 def elementary(statement: Statement) -> Iterator[Statement]:
     """Statements that together say the same, each with no `and`, `implies` or `forall` at its top."""
-    show = statement.show
-    if show.op == "and":
+    show, given, free = statement.show, statement.given, statement.free
+    if show.op == "not" and is_call(show.args[0], "exists"):
+        show = call("forall", *show.args[0].args[:-1], Node("not", show.args[0].args[-1:]))
+    used = {name for node in given for name in node.names()}
+    if show.op == "and" or is_call(show, "unique"):
         for part in show.args:
+            part = part if show.op == "and" else Node("==", (part, call(OTHER, part)))
             yield from elementary(replace(statement, show=part))
     elif show.op == "implies":
-        yield from elementary(
-            replace(statement, show=show.args[1], given=(*statement.given, *show.args[0].conjuncts()))
-        )
-    elif is_call(show, "forall") and not {name.text for name in show.args[:-1]} & _bound_elsewhere(statement):
-        yield from elementary(
-            replace(statement, show=show.args[-1], free=(*statement.free, *(name.text for name in show.args[:-1])))
-        )
+        yield from elementary(replace(statement, show=show.args[1], given=(*given, *show.args[0].conjuncts())))
+    elif is_call(show, "forall") and used.isdisjoint(_bound(show)):
+        yield from elementary(replace(statement, show=show.args[-1], free=(*free, *_bound(show))))
     else:
         yield statement
 
 
-def _bound_elsewhere(statement: Statement) -> set[str]:
-    return {name for node in statement.given for name in node.names()}
+def spelled_out(statement: Statement, model: Primitives) -> Statement:
+    """With what is implicit about decisions made explicit: one that is differentiated by, or shaped over, is held."""
+    if is_call(statement.show, *SHAPES):
+        moved = (axis.text for axis in statement.show.args[1:] if axis.text in model.decisions)
+        statement = replace(statement, hold=tuple(dict.fromkeys((*statement.hold, *moved))))
+    owners = {
+        name: (game, player) for game in games(model) for stage in game for player in stage for name in player.choose
+    }
+
+    def visit(node: Node, held: frozenset[str]) -> Node:
+        if is_call(node, "unique"):
+            tests = (Node("==", (part, call(OTHER, part))) for part in node.args)
+            return visit(Node("and", tuple(tests)), held)
+        if is_call(node, "at"):
+            body = visit(node.args[0], held | {setting.text for setting in node.args[1:]})
+            return call("at", body, *(visit(setting, held) for setting in node.args[1:]))
+        if is_call(node, "diff") and node.args[1].text in owners.keys() - held:
+            game, owner = owners[node.args[1].text]
+            names = (name for stage in game for one in stage if one.stage <= owner.stage for name in one.choose)
+            return visit(at(node, **{name: name_node(name) for name in names if name not in held}), held)
+        return Node(node.op, tuple(visit(arg, held) for arg in node.args), node.text)
+
+    *given, show = (visit(node, frozenset(statement.held(model))) for node in statement.nodes)
+    return replace(statement, show=show, given=tuple(given))
 
 
 def checked(node: Node, model: Primitives, free: Sequence[str], place: str) -> Node:

@@ -1,0 +1,191 @@
+"""Confirm a suspect from the primitives. Nothing else makes a claim refuted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import mpmath
+
+from closedform.derivations.language.claims import QUANTIFIERS, Statement, calls, is_call
+from closedform.derivations.proof.search.evaluation import Estimate, Outside, Site, Undefined
+from closedform.derivations.proof.search.floats import Point
+from closedform.derivations.proof.search.hunt import Reading, read
+from closedform.derivations.proof.search.points import rounded
+from closedform.derivations.proof.search.precise import Precise
+from closedform.runtime.derived import Derived
+from closedform.runtime.expressions.parser import parse
+from closedform.runtime.expressions.tree import COMPARISONS, Node
+from closedform.runtime.primitives import Primitives
+
+_DIGITS, _TIE_DIGITS = 30, 100
+_ALGEBRAIC_LAWS = ("Uniform", "Triangular", "Discrete")
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    point: Point
+    method: str
+    findings: list[str]  # the two sides of what fails
+    solves: list[dict[str, Fraction]]  # the inputs of each solve that it rests on
+    values: dict[str, str]
+
+
+@dataclass
+class Confirmer:
+    primitives: Primitives
+    derived: Callable[[], Derived]
+    proves: Callable[[Statement], bool]
+
+    def confirmed(self, statement: Statement, point: Point) -> Counterexample | None:
+        """A quantifier ranges over every value, so the part of a statement that has one is settled by a proof."""
+        plain = tuple(node for node in statement.given if not calls([node], *QUANTIFIERS))
+        is_quantified = len(plain) < len(statement.given) or bool(calls([statement.show], *QUANTIFIERS))
+        show = parse("0 > 1", "") if calls([statement.show], *QUANTIFIERS) else statement.show
+        numeric = replace(statement, given=plain, show=show)
+        found = self._failing(numeric, point, _DIGITS)
+        if found and not found[2].is_firm:
+            found = self._failing(numeric, point, _TIE_DIGITS)
+        if not found:
+            return None
+        precise, site, reading = found
+        is_exact = not precise.solved and all(self._is_rational(node) for node in numeric.nodes)
+        method = "exact arithmetic" if is_exact else f"the primitives at {precise.digits} digits"
+        if is_quantified or not (reading.is_firm or self._is_true_tie(numeric, point)):
+            doubtful = (
+                statement.given
+                if not reading.premises.is_firm
+                else [node for node in statement.given if node not in plain]
+            )
+            if not self.proves(_at_point(statement, point, Node("and", (*doubtful, Node("not", (statement.show,)))))):
+                return None
+            method += ", and a proof at that point"
+        with precise.working():
+            if not precise.solves_hold_up():
+                return None
+            findings = (
+                _findings(statement.show, site)
+                if show is statement.show
+                else ["no value of its variables does what it says"]
+            )
+            values = {name: _shown(estimate) for name, estimate in vars(site).get("solution", {}).items()}
+        return Counterexample(
+            point, f"counterexample, confirmed by {method}", findings, _distinct_solves(precise), values
+        )
+
+    def _failing(self, statement: Statement, point: Point, digits: int) -> tuple[Precise, Site, Reading] | None:
+        precise = Precise(self.primitives, self.derived, digits, max(map(_order, statement.nodes)))
+        with precise.working():
+            for pick in range(4):
+                # A value such as sqrt(2) was pinned as a formula, and is not the fraction that the search used.
+                site = Site(precise, {name: Estimate(value) for name, value in point.items()}, pick)
+                try:
+                    site.inputs |= {name: site.term(node) for name, node in statement.fix.items()}
+                    site.require_domain()
+                    if (reading := read(statement, site)).fails:
+                        return precise, site, reading
+                except (Outside, Undefined):
+                    pass
+                if all(len(solutions) <= pick + 1 for solutions in precise.solved.values()):
+                    break
+        return None
+
+    def _is_rational(self, node: Node) -> bool:
+        parts = self.primitives.inline(node).walk()
+        return not any(
+            part.op in ("E", "P") or is_call(part, "sqrt", "exp", "log", "diff") or _is_root(part) for part in parts
+        )
+
+    def _is_true_tie(self, statement: Statement, point: Point) -> bool:
+        """Algebraic numbers of this size that agree to a hundred digits are equal. A far tail can hide below that."""
+        model = self.primitives
+        if any(
+            value and not (1e-12 < abs(value) < 1e12 and (rounded(value, 12) == value or value.denominator < 10**6))
+            for value in point.values()
+        ):
+            return False
+        nodes = (
+            *statement.nodes,
+            *model.formulas.values(),
+            *(rule for player in model.players for rule in player.constraints),
+        )
+        parts = [part for node in nodes for part in node.walk()]
+        has_powers = any(
+            part.op == "^" and (part.args[1].names() or part.args[1].size > 4 or len(part.args[1].text) > 3)
+            for part in parts
+        )
+        if not (has_powers or calls(parts, "exp", "log")) and all(
+            law.text in _ALGEBRAIC_LAWS for law in model.random.values()
+        ):
+            return True
+        # A decision ties with a bound because the bound binds.
+        tests = [part for node in statement.nodes for part in node.walk() if part.op in COMPARISONS]
+        return all(
+            _is_about_bounds(test, model)
+            or self._is_rational(test)
+            and not set(model.inputs(test)) & set(model.decisions)
+            for test in tests
+        )
+
+
+def _is_about_bounds(test: Node, model: Primitives) -> bool:
+    def bare(side: Node) -> bool:
+        return (
+            bare(side.args[0])
+            if is_call(side, "diff", "at")
+            else side.op == "number" or side.text in (*model.decisions, *model.parameters)
+        )
+
+    return all(map(bare, test.args))
+
+
+def _is_root(node: Node) -> bool:
+    return node.op == "^" and not node.args[1].text.isdigit()
+
+
+def _order(node: Node) -> int:
+    return is_call(node, "diff") + max(map(_order, node.args), default=0)
+
+
+def _at_point(statement: Statement, point: Point, show: Node) -> Statement:
+    """Free variables are pinned by premises, since only the model's own names can be fixed."""
+    numbers = {name: parse(str(value), name) for name, value in point.items()}
+    fix = {name: node for name, node in numbers.items() if name not in statement.free} | statement.fix
+    pins = tuple(Node("==", (Node("name", text=name), numbers[name])) for name in statement.free)
+    return replace(statement, show=show, given=pins, fix=fix, induction=None)
+
+
+def _shown(estimate: Estimate) -> str:
+    value = estimate.value if abs(estimate.value) > estimate.error else 0
+    return mpmath.nstr(
+        mpmath.mpf(value.numerator) / value.denominator if isinstance(value, Fraction) else value, 12
+    ).removesuffix(".0")
+
+
+def _findings(node: Node, site: Site) -> list[str]:
+    if node.op not in COMPARISONS:
+        return [line for arg in node.args for line in _findings(arg, site)] if node.is_condition else []
+    lines = []
+    for side in (side for side in node.args if side.names()):
+        try:
+            lines.append(f"{side} is {_shown(site.term(side))}")
+        except Undefined:
+            lines.append(f"{side} is undefined")
+    return lines
+
+
+def _distinct_solves(precise: Precise) -> list[dict[str, Fraction]]:
+    """Without the neighbours that finite differences use."""
+    found: dict[object, dict[str, Fraction]] = {}
+    for key in precise.solved:
+        short = {
+            name: value if isinstance(value, Fraction) and len(str(value)) < 18 else rounded(value, 12)
+            for name, value in key
+        }
+        found.setdefault(
+            tuple(
+                (name, round(float(value), 11) if abs(value) < 1 else rounded(value, 11))
+                for name, value in short.items()
+            ),
+            short,
+        )
+    return list(found.values())

@@ -1,0 +1,177 @@
+"""The sign of each value's derivative in each parameter: sampled first, and then proved where there is time."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from time import monotonic
+
+from closedform.derivations.language.claims import Statement, call, name_node
+from closedform.derivations.proof.algebra.solver import OutOfTime
+from closedform.derivations.proof.repairs import remedies
+from closedform.derivations.proof.search.evaluation import Estimate, Outside, Site
+from closedform.derivations.proof.search.floats import Point
+from closedform.derivations.proof.search.hunt import Hunt
+from closedform.derivations.proof.search.points import spelling
+from closedform.derivations.proof.search.precise import Precise
+from closedform.derivations.proof.theory.pointwise import Pointwise
+from closedform.derivations.proof.verdicts import Sign
+from closedform.derivations.proof.workbench import Instance, Workbench
+from closedform.runtime.expressions.parser import parse
+from closedform.runtime.expressions.tree import Node
+from closedform.runtime.stages import games
+
+_SAMPLING_SECONDS, _MOST_POINTS = 1.5, 120
+_RELATIONS = {"+": ">", "-": "<", "0": "=="}
+Place = tuple[Instance, Point]
+
+
+def _claim(value: str, parameter: str, relation: str) -> Statement:
+    return Statement(Node(relation, (call("diff", name_node(value), name_node(parameter)), parse("0", ""))))
+
+
+@dataclass
+class SignTable:
+    bench: Workbench
+    seed: int
+
+    @cached_property
+    def places(self) -> list[Place]:
+        """The defaults, and points spread from them. A slow model gets fewer."""
+        found = []
+        self.bench.atlas.model.domain  # noqa: B018  (refuses assumptions that contradict each other)
+        for instance in self.bench.instances:
+            values = self.bench.primitives.value_names
+            hunt = Hunt(
+                instance.floats,
+                Statement(Node("and", tuple(Node("==", (name_node(name),) * 2) for name in values))),
+                self.seed,
+            )
+            points = list(filter(None, [hunt.points.entered(hunt.start)]))
+            hunt.readings(points)
+            ended = monotonic() + _SAMPLING_SECONDS
+            while (
+                points
+                and len(points) < _MOST_POINTS // len(self.bench.instances)
+                and (monotonic() < ended or len(points) < 16)
+            ):
+                fresh = [hunt.points.near(hunt.points.random.choice(points)) for _ in range(8)]
+                hunt.readings(fresh)
+                points += fresh
+            found += [(instance, point) for point in points]
+        return found
+
+    def column(self, parameter: str, seconds: float) -> dict[str, Sign]:
+        bench = self.bench
+        bench.solver.deadline = float("inf")
+        names = bench.primitives.value_names
+        seen = self._sampled(parameter, [name for name in names if self._depends(name, parameter)])
+        signs = {
+            name: self._from_samples(name, parameter, seen[name]) if name in seen else Sign("0", True) for name in names
+        }
+        ended = monotonic() + seconds
+        open_names = [name for name in seen if signs[name].sign != "?"]
+        for place, name in enumerate(open_names):
+            # A share of what is left, and more for the first, which also works out the regimes.
+            bench.solver.deadline = monotonic() + (ended - monotonic()) * min(1, 3 / (len(open_names) - place))
+            try:
+                signs[name] = self._proved(name, parameter, signs[name], seen[name])
+            except OutOfTime:
+                continue
+        return signs
+
+    def _depends(self, name: str, parameter: str) -> bool:
+        model = self.bench.primitives
+        used = model.inputs(name_node(name))
+        for players in ([player for stage in game for player in stage] for game in games(model)):
+            if any(used & set(player.choose) for player in players):
+                used |= {
+                    other
+                    for player in players
+                    for node in (player.objective, *player.constraints)
+                    for other in model.inputs(node)
+                }
+        return parameter in used
+
+    def _sampled(self, parameter: str, names: list[str]) -> dict[str, dict[str, list[Place]]]:
+        def read(site: Site) -> dict[str, tuple[str, float]]:
+            found = {}
+            for name in names:
+                try:
+                    slope = site.term(call("diff", name_node(name), name_node(parameter)))
+                except Outside:
+                    continue
+                found[name] = _sign_of(slope), abs(slope.value) / (slope.error or 1)
+            return found
+
+        seen: dict[str, dict[str, list[tuple[float, Place]]]] = {name: {} for name in names}
+        for instance in self.bench.instances:
+            points = [point for owner, point in self.places if owner is instance]
+            for point, found in zip(points, instance.floats.over(points, read), strict=True):
+                for name, (sign, clarity) in (found or {}).items():
+                    seen[name].setdefault(sign, []).append((min(clarity, 100), (instance, point)))
+        return {
+            name: {
+                sign: [place for _, place in sorted(places, key=lambda entry: -entry[0])]
+                for sign, places in signs.items()
+            }
+            for name, signs in seen.items()
+        }
+
+    def _from_samples(self, name: str, parameter: str, seen: dict[str, list[Place]]) -> Sign:
+        """Floats alone do not make a sign mixed."""
+        if "+" in seen and "-" in seen:
+            found = {
+                sign: next((place for place in seen[sign][:2] if self._has_sign(name, parameter, place, sign)), None)
+                for sign in "+-"
+            }
+            if all(found.values()):
+                points = {
+                    sign: {key: spelling(value) for key, value in place[1].items()} | place[0].laws
+                    for sign, place in found.items()
+                    if place
+                }
+                return Sign("mixed", points=points)
+            seen = {sign: places for sign, places in seen.items() if found.get(sign, True)}
+        sign = next((sign for sign in "+-0" if sign in seen), "?")
+        return Sign(sign, is_weak=sign != "0" and "0" in seen)
+
+    @cached_property
+    def _precise(self) -> dict[int, Precise]:
+        return {id(one): Precise(one.floats.primitives, one.floats.derived, 20, 1) for one in self.bench.instances}
+
+    def _has_sign(self, name: str, parameter: str, place: Place, sign: str) -> bool:
+        precise = self._precise[id(place[0])]
+        with precise.working():
+            try:
+                site = Site(precise, {key: Estimate(value) for key, value in place[1].items()})
+                return _sign_of(site.term(call("diff", name_node(name), name_node(parameter)))) == sign
+            except Outside:
+                return False
+
+    def _proved(self, name: str, parameter: str, sampled: Sign, seen: dict[str, list[Place]]) -> Sign:
+        bench = self.bench
+        if sampled.sign == "mixed":
+            return self._separated(name, parameter, sampled, seen)
+        relation = _RELATIONS[sampled.sign]
+        # A derivative too small for floats looks like zero, so the strict sign is always tried.
+        for is_weak in (False,) if sampled.sign == "0" else (False, True):
+            if bench.proves(
+                _claim(name, parameter, relation + "=" * is_weak),
+                bench.solver.remaining() * (0.5 if sampled.is_weak and not is_weak else 1),
+                1,
+            ):
+                return Sign(sampled.sign, True, is_weak)
+        return sampled
+
+    def _separated(self, name: str, parameter: str, mixed: Sign, seen: dict[str, list[Place]]) -> Sign:
+        bench, rising, falling = self.bench, _claim(name, parameter, ">="), _claim(name, parameter, "<=")
+        pointwise = Pointwise(bench.atlas, bench.decider, rising)
+        failing = [failure for failure in pointwise.failures() if pointwise.ruled_out(failure, 0).answer != "unsat"]
+        for premise in remedies(bench, rising, failing, [point for _, point in seen["-"][:8]]):
+            sides = replace(rising, given=(premise,)), replace(falling, given=(Node("not", (premise,)),))
+            if all(bench.proves(side, rounds=1) for side in sides):
+                return replace(mixed, is_proved=True, condition=str(premise))
+        return mixed
+
+
+def _sign_of(slope: Estimate) -> str:
+    return "0" if abs(slope.value) <= slope.error else "+" if slope.value > 0 else "-"

@@ -1,0 +1,1 @@
+"""From a claim about solutions to formulas that hold wherever the claim fails."""

@@ -1,0 +1,145 @@
+"""Prove a statement about one point by showing that it cannot fail in any chart."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from closedform.derivations.calculus.cases import Case
+from closedform.derivations.calculus.tails import Tail
+from closedform.derivations.language.claims import SHAPES, Statement, calls, elementary, spelled_out
+from closedform.derivations.proof.algebra.decider import Decider, Decision
+from closedform.derivations.proof.algebra.logic import TRUE, Formula, compare, every, expressions, some
+from closedform.derivations.proof.theory.atlas import Atlas
+from closedform.derivations.proof.theory.cases import Situation, differentiated, moving_worlds, situations
+from closedform.derivations.proof.theory.comparisons import against_rivals, between_worlds
+from closedform.derivations.proof.theory.proofs import Hint, NoProof, Proof
+from closedform.derivations.proof.theory.scene import Scene, Total
+
+IMPLICIT, CONDITIONS, COMPARED = "implicit function theorem", "optimality conditions", "comparison of payoffs"
+_MOST_FAILURES = 4
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What must hold if the statement fails in one situation."""
+
+    situation: Situation
+    kind: str
+    formula: Formula
+
+    @property
+    def name(self) -> str:
+        return ", ".join(filter(None, [self.situation.name, self.kind]))
+
+
+class Pointwise:
+    def __init__(self, atlas: Atlas, decider: Decider, statement: Statement, lemmas: Sequence[Statement] = ()) -> None:
+        self.atlas, self.decider = atlas, decider
+        self.scene = scene = Scene(atlas, statement)
+        self.denial = scene.truth(statement.show, scene.base, False, False)
+        scene.premises()
+        self.lemmas = every(*(instance for lemma in lemmas for instance in _instances(scene, lemma)))
+        self.premises = every(scene.premises(), self.lemmas)
+        self.formula = every(self.denial, self.premises)
+        self.moving = moving_worlds(scene, self.formula)
+
+    def _decide(self, formula: Formula, rounds: int) -> Decision:
+        return self.decider.at(rounds).decide(formula)
+
+    def failures(self, formula: Formula | None = None, proof: Proof | None = None) -> Iterator[Failure]:
+        def is_empty(part: Formula) -> bool:
+            decision = self._decide(part, 0)
+            if proof and decision.answer == "unsat":
+                proof.obligations += [("A regime that the premises exclude", one) for one in decision.obligations]
+                proof.methods |= decision.methods
+            return decision.answer == "unsat"
+
+        formula = self.formula if formula is None else formula
+        for situation in situations(self.scene, formula, self.moving, is_empty):
+            yield from (Failure(situation, *case) for case in differentiated(self.scene, formula, situation))
+
+    def ruled_out(self, failure: Failure, rounds: int = 5) -> Decision:
+        """Local conditions are tried first, as comparisons of payoffs raise the degree."""
+        plain = self._decide(failure.formula, min(rounds, 1))
+        if plain.answer == "unsat":
+            return plain
+        rivals, worlds = (extra(self.scene, failure.situation) for extra in (against_rivals, between_worlds))
+        options = dict.fromkeys((TRUE, worlds, rivals, every(worlds, rivals)))
+        decisions = {TRUE: plain}
+        for effort in dict.fromkeys(min(effort, rounds) for effort in (1, 2, 5)):
+            for extra in options:
+                if extra not in decisions or (effort > 1 and decisions[extra].answer == "unknown"):
+                    decisions[extra] = decision = self._decide(every(failure.formula, extra), effort)
+                    if decision.answer == "unsat":
+                        decision.methods |= {COMPARED} if extra != TRUE else set()
+                        return decision
+            if decisions[every(worlds, rivals)].answer == "sat":
+                break
+        return next((one for one in reversed(decisions.values()) if one.answer == "sat"), plain)
+
+    def prove(self, hint: Hint) -> Proof:
+        """Raises NoProof."""
+        proof, failed, later = Proof(), [], []
+        is_plain = not expressions(self.formula).has(Case, Tail)
+        if self.scene.worlds and not expressions(self.formula).has(Total) and (is_plain or self.scene.scopes[1:]):
+            preferred = between_worlds(self.scene, Situation((), TRUE, ()))
+            if (decision := self._decide(every(self.formula, preferred), 0)).answer == "unsat":
+                proof.methods |= {COMPARED} if preferred != TRUE else set()
+                proof.record(
+                    "It holds at all feasible points" + " that no player would swap" * (preferred != TRUE), decision
+                )
+                return proof
+        if self.scene.worlds:
+            proof.methods.add(CONDITIONS)
+            proof.steps.append(
+                "Every solution meets the optimality conditions of one of the cases below, or of one that the premises exclude"
+            )
+        if expressions(self.formula).has(Total) and self.moving:
+            proof.methods.add(IMPLICIT)
+            proof.steps.append("The derivatives follow from differentiating those conditions")
+
+        def settle(failure: Failure, rounds: int) -> None:
+            decision = self.ruled_out(failure, rounds)
+            if decision.answer == "unsat":
+                proof.record(
+                    f"It cannot fail in the case: {failure.name}" if failure.name else "It cannot fail", decision
+                )
+            elif decision.answer == "unknown" and rounds == 1:
+                later.append(failure)
+            else:
+                failed.append(failure.name or "the general case")
+                if decision.model:
+                    hint(decision.model)
+
+        for failure in self.failures(proof=proof):
+            settle(failure, 1)
+            if len(failed) >= _MOST_FAILURES:
+                break
+        for failure in later:
+            if not failed:
+                settle(failure, 5)
+        if failed:
+            raise NoProof(f"the case '{failed[0]}' was not settled")
+        return proof
+
+
+def _instances(scene: Scene, lemma: Statement) -> Iterator[Formula]:
+    """A proved statement, at each solve of the scene that holds the same decisions."""
+    primitives = scene.model.primitives
+    for part in (spelled_out(part, primitives) for part in elementary(lemma)):
+        if calls(part.nodes, *SHAPES) or part.induction or part.assume != scene.statement.assume:
+            continue
+        for scope in scene.scopes:
+            inputs = dict(scope.inputs)
+            if part.held(primitives) != tuple(
+                name for name in primitives.decisions if name in inputs
+            ) or not inputs.keys() >= set(part.free):
+                continue
+            # A lemma says nothing where a solve or a derivative of its own does not exist.
+            trial = scene.copy()
+            pins = (compare(inputs[name] - trial.term(node, scope), "!=") for name, node in part.fix.items())
+            excuses = [*pins, *(trial.truth(node, scope, False, False) for node in part.given)]
+            instance = some(*excuses, trial.truth(part.show, scope))
+            known = expressions(every(scene.premises(), scene.truth(scene.statement.show, scene.base))).atoms(Total)
+            is_covered = (len(trial.worlds), len(trial.scopes)) == (len(scene.worlds), len(scene.scopes))
+            if is_covered and expressions(instance).atoms(Total) <= known:
+                yield instance

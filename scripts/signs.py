@@ -1,0 +1,62 @@
+"""`closedform signs`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from closedform.derivations.source import Source
+from closedform.scripts.options import AsJson, Assume, ModelName
+from closedform.scripts.terminal import print_json, print_table, progress, say
+
+if TYPE_CHECKING:
+    from closedform.derivations.proof.verdicts import Sign
+
+_WIDEST = 11  # columns
+_KEY = """+ and - are strict, +0 and -0 may also be zero, and mixed takes both signs.
+A sign in brackets is only sampled. The others are proved. ? means that no derivative was found."""
+
+
+def signs(
+    model: ModelName,
+    parameter: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this parameter.")] = None,
+    assume: Assume = None,
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="The time for all the proofs.")] = 60,
+    as_json: AsJson = False,
+) -> None:
+    """The sign of each value's derivative in each parameter, proved where that can be done."""
+    from closedform.derivations.proof.requests import sign_table  # the other commands start sooner without it
+
+    source = Source.find(model, assume or ())
+    with progress(f"reading {source.name}") as report:
+        table = sign_table(source, parameter or (), timeout, report)
+    if as_json:
+        cells = {name: {column: sign.to_dict() for column, sign in row.items()} for name, row in table.items()}
+        print_json({"model": source.name, "signs": cells})
+    else:
+        _show(table)
+
+
+def _cell(sign: "Sign") -> str:
+    text = sign.sign + "0" * sign.is_weak
+    return text if sign.is_proved or sign.sign in ("mixed", "?") else f"({text})"
+
+
+def _show(table: dict[str, dict[str, "Sign"]]) -> None:
+    columns = list(next(iter(table.values()), {}))
+    if not columns:
+        say("The model has no value that could move with a parameter.")
+        return
+    for first in range(0, len(columns), _WIDEST):
+        some = columns[first : first + _WIDEST]
+        print_table(["", *some], ([name, *(_cell(row[column]) for column in some)] for name, row in table.items()))
+        say()
+    say(_KEY)
+    for name, column, sign in ((name, *cell) for name, row in table.items() for cell in row.items() if cell[1].points):
+        where = (
+            f"never - if {sign.condition}, and never + otherwise (proved)"
+            if sign.condition
+            else "no separating condition was found"
+        )
+        say(f"\ndiff({name}, {column}): {where}")
+        for mark, point in sign.points.items():
+            say(f"  {mark} at " + ", ".join(f"{key} = {value}" for key, value in point.items()))
