@@ -142,6 +142,13 @@ def test_undefined_values_raise(text):
         value(text)
 
 
+def test_a_remote_tail_where_the_integrand_is_undefined_limits_the_digits():
+    want = mp.quad(lambda x: mp.sqrt(x + 28) * mp.npdf(x, 2, 1.5), [-22, -5, 2, 10, 26])
+    assert agrees(value("E[sqrt(N + 28)]"), want)
+    with pytest.raises(PrecisionError):
+        value("E[sqrt(N + 28)]", 100)
+
+
 def test_quadrature_that_would_take_too_long_is_refused(monkeypatch):
     monkeypatch.setattr(limits, "QUADRATURE_VALUES", 20_000)
     with pytest.raises(PrecisionError, match="too long"):

@@ -24,6 +24,8 @@ from closedform.runtime.primitives import Primitives
 
 Drawn = dict[Term, arb]  # the random variables that are fixed for now, and what has been computed from them
 
+# As in floats, an integrand may be undefined in so remote a tail. That limits the digits, and the ball shows it.
+_NEGLIGIBLE = 1e-30
 _planners: dict[int, tuple[Primitives, Planner]] = {}
 
 
@@ -137,8 +139,15 @@ class Evaluator:
         def standardised(z: arb) -> arb:
             return given(shape.shift + shape.scale * z)
 
-        parts = enumerate(pairwise(self._cuts(plan, shape, drawn)))
-        return sum((shape.mean(standardised, lo, hi, plan.degree, (term, free, k)) for k, (lo, hi) in parts), ZERO)
+        total = neglected = ZERO
+        for place, (lo, hi) in enumerate(pairwise(self._cuts(plan, shape, drawn))):
+            part = shape.mean(standardised, lo, hi, plan.degree, (term, free, place))
+            chance = None if part.is_finite() else shape.moments(lo, hi, 0)
+            if chance and chance[0] < _NEGLIGIBLE:
+                neglected += chance[0]
+            else:
+                total += part
+        return balls.blurred(total, 1000 * neglected * total)
 
     def _cuts(self, plan: Integration, shape: Density, drawn: Drawn) -> list[End]:
         """The ends of the range of the standard variable, and each wall between them."""
@@ -195,4 +204,4 @@ def evaluate_precisely(primitives: Primitives, node: Node, point: Mapping[str, E
             raise ArithmeticError(f"{node} is undefined")
         if precision > first and is_nil(value) and balls.smallness(value) > precision / 2:
             return balls.to_mpf(ZERO)
-    raise PrecisionError(f"{node} loses its digits to cancellation")
+    raise PrecisionError(f"{node} loses its digits to cancellation, or to a tail in which it is undefined")

@@ -51,7 +51,7 @@ def _solve_game(primitives: Primitives, first: Stage, start: Point, near: float,
         for guard in (goal.guard, 2 * goal.guard + goal.digits / 2):
             with suppress(NoisyError):
                 return _solve(first, start, Goal(goal.digits, guard), near)
-        raise NoisyError("rounding hides the slope of a payoff")
+        raise NoisyError("the error of a payoff hides its slope")
 
     try:
         return attempt()
@@ -125,7 +125,13 @@ def _probe(stage: Stage, agent: Agent, point: Point, face: Face, edge: Chart, si
     for accuracy in (goal.tight + goal.guard, 2 * goal.digits + goal.guard):
         with working(accuracy + 2 * goal.guard + 5):
             start = stage.project(point, face.charts[agent], face, goal, accuracy)
-            end = _step_off(stage, start, face, edge, side, goal, accuracy)
+            beside = _step_off(stage, start, face, edge, side, goal, accuracy)
+            here, own = (
+                stage.at(beside, goal),
+                (one for one in agent.rules if one.slack.inputs.isdisjoint(stage.responses)),
+            )
+            is_open = all(here.holds(rule.slack, rule.relation) for rule in own)
+            end = _responded(stage, beside, face, goal, accuracy) if is_open else None
             if end is None or not stage.allows(agent, end, goal):
                 return None
             with working(accuracy + 5):
@@ -135,10 +141,7 @@ def _probe(stage: Stage, agent: Agent, point: Point, face: Face, edge: Chart, si
     return None
 
 
-def _step_off(
-    stage: Stage, start: Point, face: Face, edge: Chart, side: int, goal: Goal, accuracy: float
-) -> Point | None:
-    """With the followers solved afresh. None if their response jumps, which is for the global search to judge."""
+def _step_off(stage: Stage, start: Point, face: Face, edge: Chart, side: int, goal: Goal, accuracy: float) -> Point:
     step, last = tiny(goal.digits), edge.rows[-1]
 
     def level(offsets: list[arb]) -> arb:
@@ -155,7 +158,11 @@ def _step_off(
             strict=True,
         )
     )
-    end = stage.project(start, edge, face, goal, accuracy, levels | {last: levels[last] + side * rise})
+    return stage.project(start, edge, face, goal, accuracy, levels | {last: levels[last] + side * rise})
+
+
+def _responded(stage: Stage, end: Point, face: Face, goal: Goal, accuracy: float) -> Point | None:
+    """With the followers solved afresh. None if their response jumps, which is for the global search to judge."""
     if not stage.later:
         return end
     rivals = [rival for later in _later(stage) for rival in later.rivals]

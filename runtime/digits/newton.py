@@ -65,7 +65,7 @@ def newton(
             inverse = _Inverse(slopes(residual, x, here, step), count, step, floors)
             change = inverse.step(here)
         if largest(entry.rad() for entry in change) > tiny(digits):
-            raise NoisyError("rounding hides the slope of a payoff")
+            raise NoisyError("the error of a payoff hides its slope")
         moved = [(entry + delta).mid() for entry, delta in zip(x, change, strict=True)]
         if watch:
             watch(x, moved)
