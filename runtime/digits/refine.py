@@ -147,7 +147,8 @@ def _at_precision(
             else:
                 unsettled += chosen
         if unsettled:
-            point = _from_primitives(primitives, inputs, point, unsettled, digits)
+            # That method adds guard digits of its own, and each costs dearly below a leader.
+            point = _from_primitives(primitives, inputs, point, unsettled, digits - 15)
         out, doubts = [0] * len(derived.store.values), Doubts.count
         on_balls(derived.precise, "values")([Number(point[name]) for name in names], out)
     if enclosed.issuperset(names) and Doubts.count == doubts:
@@ -175,7 +176,7 @@ def _from_primitives(
 
     held, guard = set(primitives.decisions).difference(free), 20 + balls.length(inputs.values())
     ladder = [float(digits)]
-    while ladder[0] > 45:
+    while ladder[0] > 36:
         ladder.insert(0, ladder[0] / 2)
     with working(input_digits(primitives, digits, 2 * guard + digits / 2)):
         point = point | to_point(inputs)
