@@ -28,7 +28,7 @@ class Audit:
     points: int
     seed: int
     gap: float
-    regimes: dict[str, int]
+    regimes: dict[str, int]  # with several players, a point counts once for each
     unreached: list[str]
     failures: list[Failure]
     digits: int | None = None
@@ -65,10 +65,12 @@ def audit(
         if not all(check and check.passed for check in checks):
             failures.append(Failure(sample.inputs, problems))
         gap = max([gap, *(check.gap for check in checks if check)])
-        regimes[sample.regime] += 1
-    reached = {part for regime in regimes for part in regime.split("; ")}
-    unreached = [regime for regime in listed_regimes(derived.store) if regime not in reached]
-    return Audit(name, not failures, len(samples), seed, gap, dict(regimes.most_common()), unreached, failures, digits)
+        regimes.update(sample.regimes)
+    unreached = [regime for regime in listed_regimes(derived.store) if regime not in regimes]
+    players = [player.name for player in derived.primitives.players]
+    places = {regime: players.index(owner) for regime in regimes if (owner := regime.partition(":")[0]) in players}
+    counts = dict(sorted(regimes.most_common(), key=lambda item: places.get(item[0], len(players))))
+    return Audit(name, not failures, len(samples), seed, gap, counts, unreached, failures, digits)
 
 
 def _agree(result: Result, sample: Sample) -> bool:

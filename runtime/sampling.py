@@ -1,7 +1,7 @@
 """Seeded points inside a model's assumptions, spread over as many of its regimes as a search can reach."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
 from typing import Any
@@ -13,6 +13,7 @@ from closedform.runtime.errors import ModelError
 from closedform.runtime.expressions.constants import constant_value, to_number
 from closedform.runtime.expressions.evaluate import evaluate_arrays
 from closedform.runtime.inputs import check_names, checked_point
+from closedform.runtime.primitives import Player
 from closedform.runtime.special import Vector
 from closedform.runtime.sweeps.batch import Thresholds
 from closedform.runtime.sweeps.sweeper import Chunk, Sweeper
@@ -22,20 +23,28 @@ _REACH = 1e3  # no parameter strays further than this factor from its default
 _THOROUGH = 100  # from this many points on, the search for regimes is worth compiling
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sample:
     """One row of a sweep."""
 
     chunk: Chunk
     row: int
+    players: Sequence[Player]
 
     @property
     def inputs(self) -> dict[str, float]:
         return self.chunk.point(self.row)
 
     @property
-    def regime(self) -> str:
-        return self.chunk.regime[self.row] or f"({self.chunk.status[self.row]})"
+    def regimes(self) -> list[str]:
+        """One for each player. In a game, a player with nothing left to choose is in no regime of its own."""
+        name = self.chunk.regime[self.row]
+        if not name or len(self.players) <= 1:
+            return [name or f"({self.chunk.status[self.row]})"]
+        return [
+            f"{player.name}: held" if self.chunk.inputs.keys() >= set(player.choose) else part
+            for player, part in zip(self.players, name.split("; "), strict=True)
+        ]
 
 
 class Sampler:
@@ -98,7 +107,9 @@ class Sampler:
         def solve(columns: dict[str, Vector]) -> None:
             chunk = sweeper.solve(columns, 0)
             for row in range(len(chunk.status)):
-                found[Sample(chunk, row).regime].append(Sample(chunk, row))
+                sample = Sample(chunk, row, self.model.players)
+                for regime in sample.regimes:
+                    found[regime].append(sample)
 
         def parents(number: int) -> list[Sample]:
             groups = [[one for one in group if one.chunk.inputs.keys() == self.base.keys()] for group in found.values()]
@@ -122,7 +133,8 @@ class Sampler:
                 solve(columns)
         for group in found.values():
             group[1:] = [group[1 + index] for index in self.random.permutation(len(group) - 1)]
-        return list(islice(filter(None, chain.from_iterable(zip_longest(*found.values()))), count))
+        in_turn = dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*found.values()))))
+        return list(islice(in_turn, count))
 
     def _held_sets(self) -> list[list[str]]:
         """Each decision alone, and for each later stage all that comes before it, with and without a rival's move."""

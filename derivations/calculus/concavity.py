@@ -80,7 +80,7 @@ def _hessian_conditions(expr: Expr, variables: tuple[Expr, ...], facts: Facts) -
     if not used:
         return ()
     curvature = -sp.Matrix([[factored(derivative(derivative(expr, x), y)) for x in used] for y in used])
-    conditions = []
+    conditions: list[Condition] = []
     for block in curvature.connected_components():
         if len(block) > _LARGEST_BLOCK:
             return None

@@ -113,6 +113,7 @@ def outcomes_of(stage: Problem | Equilibria) -> list[Outcome] | None:
 
 def _beats(regime: Regime, rival: Regime) -> Expr:
     """A tie counts for both, so that the leader may pick."""
+    assert regime.payoff is not None and rival.payoff is not None
     verdict = Jump(short(regime.payoff - rival.payoff), sp.S.One, UNDEFINED)
     for condition in rival.where:
         verdict = Jump(-condition.expr, sp.S.One, verdict) if condition.relation != "==" else sp.S.One

@@ -64,7 +64,7 @@ def find_regimes(problem: Problem, patience: Patience) -> None:
 
 
 def _regimes(piece: Piece, parts: list[Cell], binding: tuple[int, ...], patience: Patience) -> list[Regime]:
-    found = []
+    found: list[Regime] = []
     for part in parts:
         if not patience.remains():
             return [*found, Regime(binding)]

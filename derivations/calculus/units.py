@@ -1,4 +1,4 @@
-"""Choose units in which some positive symbols equal 1. A question about signs keeps its answer, with fewer variables."""
+"""Choose units in which some positive symbols equal 1. A question about signs then has fewer variables."""
 
 import sympy as sp
 

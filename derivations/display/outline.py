@@ -230,5 +230,5 @@ class _Outline:
             yield Sentence("Any other equilibrium is implicit: Newton's method finds the fixed points of the replies.")
         elif not stage.regimes:
             yield Sentence(
-                "No point meets all the players' conditions, except perhaps at special values of the parameters."
+                "An equilibrium can lie only on a border between regimes. Newton's method looks for one there."
             )

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from closedform.runtime.games.game import Game
 
 _RESCAN_STARTS = 5
+_FAR = 1e6
 _MOST_TRIALS = 60_000
 _CLIMB_TRIALS = 150  # times the square of the number of decisions; a climb that needs more has met a kink
 
@@ -50,6 +51,7 @@ class Leader:
     def __init__(self, game: "Game", stage: int, player: Player, given: Vector) -> None:
         self.game, self.stage, self.player = game, stage, player
         self.plain, self.free = game.plain(player), game.free[player.name]
+        self.axes: list[int] = np.flatnonzero(self.free).tolist()
         self.given = given.copy()
         self.trials: dict[bytes, _Trial] = {}
         self.starts = 0
@@ -76,9 +78,12 @@ class Leader:
             self.trials[point.tobytes()] = self._try(point, self.starts)
         return self.trials[point.tobytes()]
 
+    def _is_allowed(self, point: Vector) -> bool:
+        return bool(self.own_rules.holds(self.own_rules.at(point)[1], 1e-13).all())
+
     def _try(self, point: Vector, starts: int) -> _Trial:
         """Of the followers' equilibria, the leader's favourite."""
-        if not self.own_rules.holds(self.own_rules.at(point)[1], 1e-13).all():
+        if not self._is_allowed(point):
             return _Trial()
         self.given[self.plain.places] = point
         answer = self.game.subgame(self.stage + 1, self.given, starts)
@@ -129,6 +134,9 @@ class Leader:
             point = piece.start.copy()
             point[self.free] = entries
             points += [state.point] if (state := piece.nearest_feasible(point)) else []
+        for far in (_FAR * most, -_FAR * most):  # a bound such as a ratio of parameters may lie beyond every size
+            state = piece.nearest_feasible(np.where(self.free, far, piece.start))
+            points += [state.point] if state and abs(state.point[self.free]).max() < abs(far) / 2 else []
         return list(np.unique(points, axis=0))
 
     def _search(self) -> tuple[str, list[Vector]]:
@@ -155,12 +163,15 @@ class Leader:
 
         xs = [point[axis] for point in samples]
         xs = sorted({*xs, *np.linspace(xs[0], xs[-1], 13)})
+        # Projections onto one bound differ by rounding, and would leave a peak beside it no room.
+        xs = [xs[0], *(b for a, b in pairwise(xs) if b - a > 1e-9 * abs(b))]
         for end in (0, -1):  # follow a payoff that is still rising at the end of the grid
             inner = 1 if end == 0 else -2
             while (
                 len(xs) > 1
                 and abs(xs[end]) > abs(xs[inner])
-                and at(10 * xs[end]).height > at(xs[end]).height > at(xs[inner]).height
+                and at(xs[end]).height > at(xs[inner]).height
+                and self._is_allowed(self._moved(samples[0], axis, 1.001 * xs[end]))
             ):
                 xs = sorted([*xs, 10 * xs[end]])
                 if abs(xs[end]) > 1e25:
@@ -190,8 +201,10 @@ class Leader:
 
     def _best(self, points: list[Vector]) -> list[Vector]:
         """The distinct points that tie for the highest payoff, with a dip between each and the first."""
+        if not points:
+            return []
         points = sorted(points, key=lambda point: -self.trial(point).height)
-        level = points and self.trial(points[0]).height - 10 * self.noise * abs(self.trial(points[0]).height)
+        level = self.trial(points[0]).height - 10 * self.noise * abs(self.trial(points[0]).height)
         ties = [point for point in points[1:] if self.trial(point).height >= level]
         return points[:1] + [point for point in ties if self.trial((point + points[0]) / 2).height < level]
 
@@ -219,7 +232,7 @@ class Leader:
             return np.nan
         slopes, weights = self._slopes(point.copy()), np.array([1.0, *prices])
         gradient[:], slack[:], jacobian[:] = slopes[0], trial.slack, slopes[1:]
-        for axis in np.flatnonzero(self.free):
+        for axis in self.axes:
             for step in np.array([4, -4]) * self._steps(point)[axis]:
                 if self.trial(moved := self._moved(point, axis, point[axis] + step)).play:
                     hessian[axis] = weights @ (self._slopes(moved) - slopes) / step
@@ -256,8 +269,7 @@ class Leader:
 
     def _on_ridge(self) -> tuple[str, list[Vector]]:
         start = np.frombuffer(max(self.trials, key=lambda key: self.trials[key].height))
-        axes = np.flatnonzero(self.free).tolist()
-        top = top_of_ridge(lambda point: self.trial(point).height, start, axes, self.noise)
+        top = top_of_ridge(lambda point: self.trial(point).height, start, self.axes, self.noise)
         height = self.trial(top).height
         if any(trial.height > height + 1e-9 * abs(height) for trial in self.trials.values()):
             return "failed", []
@@ -269,7 +281,7 @@ class Leader:
         # A row is tight if a step of a millionth would cross it.
         nearby = (
             self._moved(point, axis, point[axis] + sign * self._steps(point)[axis] / 100)
-            for axis in np.flatnonzero(self.free)
+            for axis in self.axes
             for sign in (1, -1)
         )
         crossed = [
@@ -291,7 +303,7 @@ class Leader:
                     abs(self.trial(side).height - trial.payoff) <= self.noise * abs(trial.payoff) for side in sides
                 )
 
-            return [record.variables[axis] for axis in np.flatnonzero(self.free) if is_flat(axis)]
+            return [record.variables[axis] for axis in self.axes if is_flat(axis)]
 
         name = regime_name(replace(record, pieces=record.pieces[:1]), 0, tight)
         return Play(

@@ -139,7 +139,8 @@ class Nash:
     def _fixed_point(self, given: Vector, profile: Vector | None) -> Vector | None:
         """Newton's method on reply less profile, which also finds equilibria that repel the replies."""
         reply, slopes = self._replies(given, profile), None
-        least, stalls, visited = np.inf, 0, []
+        least, stalls = np.inf, 0
+        visited: list[Vector] = []
         for _ in range(40):
             if profile is None or reply is None:
                 return None
@@ -191,7 +192,7 @@ class Nash:
         yield from list(self.recent)
         pieces = self.game.plain(self.players[0]).pieces(given, self.game.free[self.players[0].name])
         least, most = pieces[0].span if pieces else (1.0, 1.0)
-        seen = []
+        seen: list[Vector] = []
         for size in (1.0, np.sqrt(most / 30), least, most, -most):
             profile = self._feasible(given, np.full(len(self.places), size))
             if not any(self._is_same(profile, other) for other in seen):

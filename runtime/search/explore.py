@@ -19,6 +19,7 @@ from closedform.runtime.search.state import (
     evaluate,
     is_smooth,
     new_state,
+    payoff_size,
 )
 from closedform.runtime.search.steps import project
 from closedform.runtime.special import Vector
@@ -146,7 +147,7 @@ def explore(
     anchors, total = _samples(derivatives, task, state, span, seed, points, payoffs)
     chosen = _choose_starts(task, points[:total], payoffs[:total], anchors)
     for _ in range(min(chosen.sum(), _MOST_CLIMBS)):
-        k = np.argmax(np.where(chosen, payoffs[:total], -np.inf))
+        k = int(np.argmax(np.where(chosen, payoffs[:total], -np.inf)))
         chosen[k] = False
         copy_into(state.point, points[k])
         outcome, payoff = climb(derivatives, task, state)
@@ -161,6 +162,18 @@ def explore(
             best = best_result(results, count)
             if np.isfinite(payoff) and (best < 0 or payoff > results[best, 1]):
                 count = record(ATTAINED if total == 1 else STALLED, payoff, state, results, count)
+
+    # A term with a small coefficient takes over only far beyond the model's own numbers.
+    for far in (1 / span[0], -1 / span[0], span[1] / span[0], -span[1] / span[0]):
+        for i in range(len(start)):
+            state.point[i] = far if task.free[i] else start[i]
+        state.prices.fill(0.0)
+        best = best_result(results, count)
+        if best >= 0 and project(derivatives, task, state, 20):
+            payoff = evaluate(derivatives, task, state)
+            if is_smooth(payoff, state) and payoff > results[best, 1] + 1e-6 * payoff_size(payoff, state):
+                outcome, payoff = climb(derivatives, task, state)
+                count = record(outcome, payoff, state, results, count)
 
     # Good optima tend to lie near each other.
     for _ in range(8 if count and len(start) > 1 else 0):

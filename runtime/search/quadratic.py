@@ -70,7 +70,7 @@ def _decompose(normals: Vector, members: Vector, count: int, basis: Vector, shar
 
 
 def _pin(task: Task, state: State, active: Vector, step: Vector) -> None:
-    """Take exactly each step that active rows fix one after another. At a bound of zero, rounding would never settle."""
+    """Take exactly each step that active rows fix in turn. At a bound of zero, rounding would never settle."""
     pinned = ~task.free
     for _ in range(min(len(active), 3)):
         for j in active:

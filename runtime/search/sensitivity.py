@@ -34,7 +34,7 @@ def shadow_prices(ties: Sequence[Candidate]) -> dict[str, float]:
 
 def _least_price(tie: Candidate, state: State, tight: list[int], row: int) -> float:
     """When more rows bind than are independent, multipliers are not unique, and the gain is the least of them."""
-    normals = state.jacobian[np.ix_(tight, np.flatnonzero(tie.piece.free))]
+    normals = state.jacobian[tight][:, tie.piece.free]
     if not np.isfinite([*normals.flat, *tie.prices]).all() or np.linalg.matrix_rank(normals) == len(tight):
         return float(tie.prices[row]) + 0.0
     from scipy.optimize import linprog

@@ -53,7 +53,7 @@ class Staircase:
 
     def _starts(self) -> Iterator[Cell]:
         piece = self.piece
-        sizes = np.geomspace(*piece.span, 40)
+        sizes = np.geomspace(piece.span[0], piece.span[1], 40)
         for size in (1.0, *sizes, *-sizes[::4]):
             state = new_state(piece.task)
             state.point[:] = np.where(piece.free, size, piece.start)

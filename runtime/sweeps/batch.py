@@ -1,6 +1,7 @@
 """Solve one player's problem for a table of points, each by the fastest route that is certain to be right there.
 
-Closed forms come first, then the generated Newton solver, then the general search.
+Closed forms come first, with a scan where one decision is not concave; then the generated Newton solver; then the
+general search.
 """
 
 import time
@@ -16,10 +17,12 @@ from closedform.runtime.search.explore import merit
 from closedform.runtime.search.optimiser import STATUSES, Optimiser, size_span
 from closedform.runtime.search.state import APPROACHED, ATTAINED, EMPTY, EQUAL, OPEN, STALLED, UNBOUNDED
 from closedform.runtime.special import Vector
+from closedform.runtime.sweeps.line_rows import Line, suits_scan
 from closedform.runtime.sweeps.search_rows import compiled_derivatives, compiled_search, search_rows
 
 _OUTCOMES = {status: outcome for outcome, status in STATUSES.items()} | {"infeasible": EMPTY}
 _ANCHORS = 6
+_SCANS = ((32, 1), (400, 4))  # the sizes in a grid, and from how many rows on it pays; a finer one clears doubts
 Anchor = tuple[Vector, Vector]  # a point and its multipliers
 
 
@@ -81,7 +84,7 @@ class Batch:
         changes = np.concatenate([[True], keys[1:] != keys[:-1]])
         heads = np.flatnonzero(changes)
         _, first, index = np.unique(keys[heads], return_index=True, return_inverse=True)
-        rows = heads[first] if self.record.pieces else []
+        rows: Vector = heads[first] if self.record.pieces else []
         cells = [*(regime.cell for _, regime in self.record.closed_forms), []]
         names = [
             regime_name(self.record, self.pieces[row], np.flatnonzero(binding[:, row]).tolist(), cells[self.forms[row]])
@@ -129,9 +132,14 @@ class Batch:
         covered = np.zeros((len(pieces), len(self.solved)), dtype=bool)
         best = np.full(len(self.solved), -np.inf)
         attained = np.zeros_like(self.solved)
+        can_scan = suits_scan(self.record) and not self.derived.store.has_integrals
+        landmarks: list[list[Vector]] = [[] for _ in pieces]
+        concave = np.array([self._concave(index, self.givens) for index in range(len(pieces))])
+        has_rivals = len(pieces) > 1 or (can_scan and not concave.all())
         for number, (index, regime) in enumerate(self.record.closed_forms):
             valid, points, prices = self._closed_form(number)
-            payoff = self._on_piece(index, points)[0] if len(pieces) > 1 else 0.0
+            payoff = self._on_piece(index, points)[0] if has_rivals else 0.0
+            landmarks[index] += [points[0]] if can_scan else []
             is_open = bool(np.any(row_kinds(pieces[index])[regime.binding] == OPEN))
             payoff = merit(APPROACHED if is_open else ATTAINED, payoff)
             covered[index] |= valid & np.isfinite(payoff)
@@ -145,9 +153,38 @@ class Batch:
                 (attained, not is_open),
             ):
                 np.copyto(table, new, where=better)
-        concave = [self._concave(index, self.givens) for index in range(len(pieces))]
-        self.solved = attained & covered.all(axis=0) & np.all(concave, axis=0)
+        settled = covered & concave
+        if can_scan and has_rivals:
+            self.solved = self._scan(settled, landmarks, best, attained)
+        else:
+            self.solved = attained & settled.all(axis=0)
         self.forms[~self.solved] = -1
+
+    def _scan(self, settled: Vector, landmarks: list[list[Vector]], best: Vector, attained: Vector) -> Vector:
+        """The rows whose best candidate is attained and beats every sample of the pieces that are not settled."""
+        derivatives = getattr(self.derived.arrays, f"derivatives_{self.record.key}")
+        floor, has_doubt = np.full_like(best, -np.inf), np.zeros_like(attained)
+        for index in range(len(self.record.pieces)):
+            rows = np.flatnonzero(~settled[index])
+            for sizes, least in _SCANS:
+                if len(rows) < least:
+                    break
+                givens, marks = self.givens[:, rows], [mark[rows] for mark in landmarks[index]]
+                line = Line(derivatives, self.record, index)
+                found = line.scan(givens, line.grid(self._spans(givens), sizes, marks))
+                floor[rows] = np.maximum(floor[rows], found.floor)
+                # A closed form keeps its place against the same peak found again.
+                better = merit(APPROACHED, found.peak) > best[rows]
+                taken, rows = rows[better], rows[found.has_doubt]
+                self.points[0, taken], best[taken], attained[taken] = found.point[better], found.peak[better], True
+                self.prices[:, taken], self.pieces[taken], self.forms[taken] = 0.0, index, -1
+            has_doubt[rows] = True
+        return attained & ~has_doubt & (best >= floor)
+
+    def _spans(self, givens: Vector) -> Vector:
+        others = np.delete(givens[: self.optimiser.first_step], self.optimiser.places[self.free], axis=0)
+        literals = np.broadcast_to(self.optimiser.literals[:, None], (len(self.optimiser.literals), givens.shape[1]))
+        return size_span(np.vstack([others, literals]))
 
     def _newton(self) -> None:
         """Follow the solution from an anchor that the search solved. Rows that it loses get a new anchor."""
@@ -178,7 +215,7 @@ class Batch:
         can_compile = self.weight > 0 and not any(piece.steps for piece in self.record.pieces)
         patience = self.thresholds.search_seconds / (20 if is_compiled(search_rows) else 1)
         started = time.perf_counter()
-        for done, row in enumerate(rest, 1):
+        for done, row in enumerate(rest.tolist(), 1):
             if not self.solved[row]:
                 self._solve_row(row)
             expected = (time.perf_counter() - started) / done * (len(rest) - done) * self.weight
@@ -188,9 +225,7 @@ class Batch:
 
     def _compiled_search(self, rows: Vector) -> None:
         givens, starts = np.ascontiguousarray(self.givens[:, rows]), np.ascontiguousarray(self.points[:, rows])
-        others = np.delete(givens[: self.optimiser.first_step], self.optimiser.places[self.free], axis=0)
-        literals = np.broadcast_to(self.optimiser.literals[:, None], (len(self.optimiser.literals), len(rows)))
-        spans = np.ascontiguousarray(size_span(np.vstack([others, literals])).T)
+        spans = np.ascontiguousarray(self._spans(givens).T)
         derivatives = compiled_derivatives(self.optimiser.function("derivatives"))
         n = len(self.free)
         best = np.full(len(rows), -np.inf)

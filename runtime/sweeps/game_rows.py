@@ -29,7 +29,9 @@ class Labels:
 class GameRows:
     """Writes the group's decisions into `givens`. `ranks` index `STATUS_ORDER`."""
 
-    def __init__(self, game: Game, givens: Vector, weight: float, thresholds: Thresholds, anchors: dict[str, Anchor]):
+    def __init__(
+        self, game: Game, givens: Vector, weight: float, thresholds: Thresholds, anchors: dict[str, Anchor]
+    ) -> None:
         self.game, self.givens, self.weight, self.thresholds, self.anchors = game, givens, weight, thresholds, anchors
         rows = givens.shape[1]
         self.ranks = np.full(rows, _RANKS[ATTAINED])
@@ -44,7 +46,7 @@ class GameRows:
                 self.givens[game.places], self.ranks = batch.points, _RANKS[batch.outcomes]
                 return
             self._by_stages()
-            for row in np.flatnonzero(~self.trusted):
+            for row in np.flatnonzero(~self.trusted).tolist():
                 self._solve_row(row)
 
     def _reply(self, optimiser: Optimiser, player: Player) -> Batch:

@@ -110,7 +110,7 @@ class Grid:
 
     def _rows(self, chunk: Chunk) -> Iterator[tuple[Any, ...]]:
         columns = [*(chunk.inputs[axis.name] for axis in self.axes), *(chunk.values[key] for key in self.values)]
-        cells = [np.where(np.isnan(column), None, column.astype(object)).tolist() for column in columns]
+        cells = [np.where(np.isnan(column), np.array(None), column.astype(object)).tolist() for column in columns]
         # A spreadsheet would take a regime such as "-x = 1" for a formula.
         regimes = (f"'{name}" if name.startswith(("-", "+", "=", "@")) else name for name in chunk.regime.tolist())
         return zip(*cells, chunk.status.tolist(), regimes, strict=True)
