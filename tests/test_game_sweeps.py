@@ -83,3 +83,11 @@ def test_a_scan_does_not_mistake_a_local_peak_for_the_answer():
     assert list(sweep.status) == ["solved", "solved", "unbounded", "unbounded"]
     assert sweep["x"][1] == pytest.approx(np.roots([-4, 9, -4, 0.1]).max(), rel=1e-12)
     assert all(check.passed for check in sweep.verifications.values())
+
+
+def test_a_flat_peak_beats_the_edge_just_beside_it():
+    """A line that costs next to nothing stops just short of the city's peak demand."""
+    model, point = load("transmission"), {"p": 3447, "lam": 0.008, "v": 200}
+    sweep = assert_matches_solves(model, point, {"kT": np.geomspace(3, 300, 5)}, rel=1e-10)
+    assert (sweep["T"] < 200).all()
+    assert model.solve(point, kT=30, verify=False).solutions == []

@@ -177,6 +177,7 @@ def _decide(candidates: list[Candidate], is_certain: bool) -> Optimum:
     level = best.payoff - TIE * abs(best.payoff) - 1e-26 * _curvature(best.piece.at(best.point)[1]) - 1e-100
     equal = [candidate for candidate in candidates if candidate.payoff >= level]
     ties = [candidate for candidate in equal if candidate.outcome == ATTAINED]
+    ties = [tie for tie in ties if not any(_is_shoulder(tie, other) for other in ties)]
     ties.sort(key=lambda tie: (tie.closed_form is None, np.abs(tie.point).sum()))
     optimum = Optimum("solved", ties[0], tuple(ties), tuple(candidates), is_certain)
     # Far out in a tail the slope underflows to zero, and the limit passes for a plateau.
@@ -184,6 +185,14 @@ def _decide(candidates: list[Candidate], is_certain: bool) -> Optimum:
         if limit.outcome == APPROACHED and not limit.prices.any() and all(_is_beyond(tie, limit) for tie in ties):
             return replace(optimum, status="not-attained", best=limit, ties=())
     return optimum
+
+
+def _is_shoulder(edge: Candidate, peak: Candidate) -> bool:
+    """The edge of one piece ties with a flat peak just inside the next, but only by rounding."""
+    if edge.piece.index == peak.piece.index or not edge.prices.any() or peak.prices.any():
+        return False
+    distance, size = abs(edge.point - peak.point).max(), abs(peak.point).max()
+    return bool(1e-9 * size < distance < 1e-4 * size and peak.payoff >= edge.payoff - 4e-15 * abs(edge.payoff))
 
 
 def _is_beyond(tie: Candidate, limit: Candidate) -> bool:

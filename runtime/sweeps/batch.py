@@ -173,8 +173,9 @@ class Batch:
                 line = Line(derivatives, self.record, index)
                 found = line.scan(givens, line.grid(self._spans(givens), sizes, marks))
                 floor[rows] = np.maximum(floor[rows], found.floor)
-                # A closed form keeps its place against the same peak found again.
-                better = merit(APPROACHED, found.peak) > best[rows]
+                # A closed form keeps its place against the same peak found again, but not against one beside it.
+                is_same = np.isclose(found.point, self.points[0, rows], rtol=1e-9, atol=0)
+                better = found.peak > best[rows] + np.where(is_same, 1e-12, -4e-15) * abs(found.peak)
                 taken, rows = rows[better], rows[found.has_doubt]
                 self.points[0, taken], best[taken], attained[taken] = found.point[better], found.peak[better], True
                 self.prices[:, taken], self.pieces[taken], self.forms[taken] = 0.0, index, -1
