@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from closedform.derivations.language.claims import VERDICTS, Claim, Statement, checked
+from closedform.derivations.language.claims import VERDICTS, Claim, Statement, checked, name_node, with_values_only
 from closedform.derivations.language.entries import Entries
 from closedform.runtime import limits
 from closedform.runtime.errors import excerpt, suggest
@@ -35,6 +36,12 @@ class ClaimReader:
         for name in reader._in_order({name: node.names() for name, node in written.items()}, "shorthand"):
             reader.shorthand[name] = reader._expanded(written[name], f"shorthand.{name}")
         return reader
+
+    @cached_property
+    def _names(self) -> dict[Node, Node]:
+        meanings = (self.model.inlined | self.shorthand).items()
+        named = ((name, node) for name, node in meanings if node.args and name not in self.model.value_names)
+        return {with_values_only(node, self.model): name_node(name) for name, node in named}
 
     def _in_order(self, uses: dict[str, Sequence[str]], section: str) -> list[str]:
         try:
@@ -80,7 +87,7 @@ class ClaimReader:
         """A claim given on the command line."""
         place = f'--claim "{excerpt(text)}"'
         show = checked(self._expanded(parse(text, place), "claim"), self.model, (), place)
-        return Claim("claim", text, (Statement(show),))
+        return Claim("claim", text, (Statement(show, shorthand=self._names),))
 
     def _statement(self, tables: list[dict[str, Any]], key: str) -> Statement:
         """A part adds to what its claim says."""
@@ -109,7 +116,7 @@ class ClaimReader:
         hold = texts("hold", model.decisions, "decisions")
         induction = self._induction(tables, key, [name for name in (*model.parameters, *free) if name not in fix])
         return Statement(
-            Node("and", shows) if shows[1:] else shows[0], given, fix, hold, free, texts("assume"), induction
+            Node("and", shows) if shows[1:] else shows[0], given, fix, hold, free, texts("assume"), induction, self._names
         )
 
     def _pins(self, tables: list[dict[str, Any]], key: str, varied: tuple[str, ...]) -> dict[str, Node]:

@@ -36,10 +36,19 @@ class Statement:
     free: tuple[str, ...] = ()
     assume: tuple[str, ...] = ()  # changes to the model
     induction: tuple[str, int] | None = None  # a name that is a whole number, and its least value
+    shorthand: dict[Node, Node] = field(default_factory=dict, compare=False, repr=False)  # each meaning, with its name
 
     @property
     def nodes(self) -> tuple[Node, ...]:
         return (*self.given, self.show)
+
+    def brief(self, node: Node) -> str:
+        """With the author's shorthand put back."""
+
+        def folded(part: Node) -> Node:
+            return self.shorthand.get(part) or Node(part.op, tuple(map(folded, part.args)), part.text)
+
+        return excerpt(str(folded(node)), 200)
 
     def held(self, model: Primitives) -> tuple[str, ...]:
         return tuple(name for name in model.decisions if name in self.hold or name in self.fix)
@@ -130,10 +139,14 @@ def spelled_out(statement: Statement, model: Primitives) -> Statement:
     return replace(statement, show=show, given=tuple(given))
 
 
+def with_values_only(node: Node, model: Primitives) -> Node:
+    """Defines that a solve does not report are written out."""
+    return node.substitute({name: body for name, body in model.inlined.items() if name not in model.value_names})
+
+
 def checked(node: Node, model: Primitives, free: Sequence[str], place: str) -> Node:
     """A premise or conclusion, with defaults, conditions and random defines written out."""
-    spelled = {name: body for name, body in model.inlined.items() if name not in model.value_names}
-    node = _Checker(model, place).visit(node.substitute(spelled), tuple(free))
+    node = _Checker(model, place).visit(with_values_only(node, model), tuple(free))
     if loose := model.random_names(node):
         cause = f"{excerpt(str(node))} is random, because of '{loose[0]}'"
         raise ModelError(place, cause, "Put the random part inside E[...] or P[...].")

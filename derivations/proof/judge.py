@@ -8,7 +8,6 @@ from time import monotonic
 
 from closedform.derivations.calculus.cases import Expr
 from closedform.derivations.language.claims import Claim, Statement, elementary, spelled_out
-from closedform.derivations.language.shapes import Shape
 from closedform.derivations.proof.algebra.solver import OutOfTime, Solver
 from closedform.derivations.proof.repairs import repaired
 from closedform.derivations.proof.search.confirmation import Counterexample
@@ -21,9 +20,9 @@ from closedform.derivations.proof.verdicts import Verdict
 from closedform.derivations.proof.witness import premise_fault
 from closedform.derivations.proof.workbench import Instance, Workbench
 from closedform.derivations.source import Source
-from closedform.runtime.errors import excerpt
 
 _GLANCE_SECONDS = 0.4
+_SHARES = ((0.08, 0.06), (0.7, 0.15))  # of the time, for proving and then for searching
 _MOST_REJECTED = 6  # suspects that high precision clears, after which floats are not believed for this statement
 
 
@@ -52,6 +51,41 @@ class Quarry:
 class Refuted(Exception):
     quarry: Quarry
     counterexample: Counterexample
+
+
+@dataclass
+class _Task:
+    """One elementary part of a statement."""
+
+    bench: Workbench
+    whole: Statement
+    part: Statement
+    seed: int
+    proof: Proof | None = None
+    _quarries: dict[int, Quarry] = field(default_factory=dict)
+
+    @property
+    def tested(self) -> int:
+        return sum(quarry.hunt.tested for quarry in self._quarries.values())
+
+    def quarry(self, index: int) -> Quarry:
+        if index not in self._quarries:
+            instance = self.bench.instances[index]
+            self._quarries[index] = Quarry(self.bench, instance, Hunt(instance.floats, self.part, self.seed))
+        return self._quarries[index]
+
+    def prove(self, lemmas: list[Claim]) -> None:
+        if self.proof is None:
+            known = [statement for lemma in lemmas for statement in lemma.statements]
+            self.proof = Prover(self.bench.atlas, self.bench.decider, self._follow, known).prove(self.part)
+            premises = self.part.given[len(self.whole.given) :]
+            condition = f", if {' and '.join(map(self.part.brief, premises))}" if premises else ""
+            self.proof.steps.insert(0, f"To show: {self.part.brief(self.part.show)}{condition}")
+
+    def _follow(self, model: dict[Expr, Fraction]) -> None:
+        """A point at which the solver cannot rule out a failure may be a counterexample."""
+        quarry, known = self.quarry(0), {symbol.name: value for symbol, value in model.items() if symbol.is_Symbol}
+        quarry.examine(quarry.hunt.at(known, insists=quarry.rejected < 2))
 
 
 @dataclass
@@ -85,94 +119,58 @@ class Judge:
         return self._verdicts[name]
 
     def _judged(self, claim: Claim, lemmas: list[Claim]) -> Verdict:
-        quarries: dict[int, list[Quarry]] = {}
-        reason, proof = f"no answer within {self.timeout:g} s", Proof()
+        tasks: list[_Task] = []
+        reason = f"no answer within {self.timeout:g} s"
         try:
-            parts = [(self.bench(whole.assume), part) for whole in claim.statements for part in elementary(whole)]
-            parts = [(bench, spelled_out(part, bench.atlas.model.primitives)) for bench, part in parts]
-            for index, (bench, part) in enumerate(parts):
-                quarries[index] = [self._quarry(bench, bench.instances[0], part)]
-                quarries[index][0].examine(quarries[index][0].hunt.suspects(_GLANCE_SECONDS / len(parts)))
-            unproved = list(quarries)
-            with parts[0][0].limited(0.7 * self.timeout):
-                for index, (bench, part) in enumerate(parts):
-                    try:
-                        proof.extend(self._proof(bench, part, lemmas, quarries[index][0]))
-                    except NoProof as failure:
-                        reason = f"no proof was found, as {failure}"
+            for bench, whole in ((self.bench(whole.assume), whole) for whole in claim.statements):
+                parts = (spelled_out(part, bench.atlas.model.primitives) for part in elementary(whole))
+                tasks += (_Task(bench, whole, part, self.seed) for part in parts)
+            self._search(tasks, _GLANCE_SECONDS, is_glance=True)
+            # A search between two spells of proving finds an easy counterexample before a hard proof uses up the time.
+            for proving, searching in _SHARES:
+                try:
+                    with tasks[0].bench.limited(proving * self.timeout):
+                        for task in tasks:
+                            task.prove(lemmas)
                         break
-                    unproved.remove(index)
-            if not unproved:
-                return self._proved(claim, lemmas, proof, [quarry for (quarry,) in quarries.values()])
-            for index in unproved:
-                bench, part = parts[index]
-                quarries[index] += [self._quarry(bench, instance, part) for instance in bench.instances[1:]]
-            self._search([quarry for index in unproved for quarry in quarries[index]])
+                except NoProof as failure:
+                    reason = f"no proof was found, as {failure}"
+                    self._search([task for task in tasks if not task.proof], self.timeout / 4)
+                    break
+                self._search([task for task in tasks if not task.proof], searching * self.timeout)
+            if all(task.proof for task in tasks):
+                return self._proved(claim, lemmas, tasks)
         except Refuted as refutation:
             return self._refuted(claim, refutation.quarry, refutation.counterexample)
         except OutOfTime:
             pass
-        points = sum(quarry.hunt.tested for group in quarries.values() for quarry in group)
-        return Verdict(
-            claim.text,
-            "open",
-            f"{reason}; no counterexample was found at {points} points",
-            steps=proof.steps,
-            points=points,
-        )
+        points = sum(task.tested for task in tasks)
+        steps = [step for task in tasks if task.proof for step in task.proof.steps]
+        return Verdict(claim.text, "open", f"{reason}; the search tested {points} points", steps=steps, points=points)
 
-    def _quarry(self, bench: Workbench, instance: Instance, part: Statement) -> Quarry:
-        return Quarry(bench, instance, Hunt(instance.floats, part, self.seed))
-
-    def _proof(self, bench: Workbench, part: Statement, lemmas: list[Claim], quarry: Quarry) -> Proof:
-        def hint(model: dict[Expr, Fraction]) -> None:
-            quarry.examine(quarry.hunt.at({symbol.name: value for symbol, value in model.items() if symbol.is_Symbol}))
-
-        proof = Prover(bench.atlas, bench.decider, hint, [one for lemma in lemmas for one in lemma.statements]).prove(
-            part
-        )
-        shape = Shape.of(part.show)
-        title = f"To show: {excerpt(str(part.show), 160)}"
-        return replace(
-            proof,
-            steps=[title, *proof.steps],
-            methods=proof.methods | ({"signs of derivatives"} if shape and not proof.methods else set()),
-        )
-
-    def _search(self, quarries: list[Quarry]) -> None:
-        seconds = min(self.timeout / 4, 0.7 * self.solver.remaining())
-        for _ in range(3):
-            for quarry in quarries:
-                self.solver.remaining()
-                quarry.examine(quarry.hunt.suspects(seconds / 3 / len(quarries)))
-
-    def _proved(self, claim: Claim, lemmas: list[Claim], proof: Proof, quarries: list[Quarry]) -> Verdict:
-        """Premises that cannot hold would prove anything."""
-        points = sum(quarry.hunt.tested for quarry in quarries)
-        for statement in claim.statements:
-            own = [
-                quarry
-                for quarry in quarries
-                if quarry.hunt.statement.given[: len(statement.given)]
-                == spelled_out(statement, quarry.bench.primitives).given
-                and quarry.hunt.statement.fix == statement.fix
-            ]
-            if not any(quarry.hunt.witness for quarry in own) and (
-                fault := premise_fault(self.bench(statement.assume), statement)
-            ):
-                return Verdict(claim.text, "open", fault, steps=proof.steps, points=points)
-        steps = [
-            *(f"The claim {lemma.name} is proved, and may be used" for lemma in lemmas),
-            "The premises hold at some point",
-            *proof.steps,
+    def _search(self, tasks: list[_Task], seconds: float, *, is_glance: bool = False) -> None:
+        quarries = [
+            task.quarry(index) for task in tasks for index in range(1 if is_glance else len(task.bench.instances))
         ]
+        rounds, seconds = 1 if is_glance else 3, min(seconds, 0.7 * self.solver.remaining())
+        for quarry in quarries * rounds:
+            self.solver.remaining()
+            quarry.examine(quarry.hunt.suspects(seconds / rounds / len(quarries)))
+
+    def _proved(self, claim: Claim, lemmas: list[Claim], tasks: list[_Task]) -> Verdict:
+        """Premises that cannot hold would prove anything."""
+        points, proof = sum(task.tested for task in tasks), Proof()
+        for task in tasks:
+            proof.extend(task.proof or Proof())
+        for whole in claim.statements:
+            is_met = any(task.quarry(0).hunt.witness for task in tasks if task.whole is whole)
+            if not is_met and (fault := premise_fault(self.bench(whole.assume), whole)):
+                return Verdict(claim.text, "open", fault, points=points)
+        used = (f"The claim {lemma.name} is proved, and may be used" for lemma in lemmas)
         self.proofs[claim.name] = proof
+        method = ", ".join(sorted(proof.methods)) or "identities and elimination"
         return Verdict(
-            claim.text,
-            "proved",
-            ", ".join(sorted(proof.methods)) or "identities and elimination",
-            steps=steps,
-            points=points,
+            claim.text, "proved", method, steps=[*used, "The premises hold at some point", *proof.steps], points=points
         )
 
     def _refuted(self, claim: Claim, quarry: Quarry, found: Counterexample) -> Verdict:
@@ -193,7 +191,7 @@ class Judge:
             "refuted",
             found.method,
             counterexample=shown | instance.laws or found.values or {"at": "every point"},
-            findings=[excerpt(line, 300) if len(line) < 200 else "..." + line[-197:] for line in found.findings],
+            findings=found.findings,
             commands=[instance.command(inputs) for inputs in solves],
             repair=repair,
             points=quarry.hunt.tested,

@@ -16,7 +16,8 @@ from closedform.derivations.language.shapes import Shape
 from closedform.derivations.proof.algebra.logic import conjuncts, leaves
 from closedform.derivations.proof.search.floats import Point
 from closedform.derivations.proof.search.hunt import Hunt
-from closedform.derivations.proof.theory.pointwise import Failure, Pointwise
+from closedform.derivations.proof.theory.pointwise import Pointwise
+from closedform.derivations.proof.theory.slopes import Failure
 from closedform.derivations.proof.verdicts import Repair
 from closedform.derivations.proof.workbench import Workbench
 from closedform.runtime.expressions.parser import parse

@@ -24,12 +24,11 @@ def premise_fault(bench: Workbench, statement: Statement) -> str | None:
     ]
     exists = replace(statement, show=Node("and", tuple(Node("==", (term, term)) for term in terms)))
     hunt = Hunt(bench.instances[0].floats, exists)
-    for seconds in (0.3, _SEARCH_SECONDS):
-        for _ in range(10):
-            if list(hunt.suspects(seconds / 10)) or hunt.witness:
-                return None
-        if seconds < _SEARCH_SECONDS and (verdict := _by_solver(bench, exists, hunt)) != "":
-            return verdict
+    if not any(hunt.suspects(0)) and not hunt.witness and (fault := _by_solver(bench, exists, hunt)) != "":
+        return fault
+    for _ in range(20):
+        if hunt.witness or any(hunt.suspects(_SEARCH_SECONDS / 20)):
+            return None
     return "it holds wherever its premises do, but no point was found at which they hold and the model has a solution"
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 import sympy as sp
 
 from closedform.derivations.calculus.cases import UNDEFINED, Case, Condition, Expr, rewrite
-from closedform.derivations.calculus.splitting import first_case, take
+from closedform.derivations.calculus.splitting import first_case, pruned, take
 from closedform.derivations.calculus.tails import Tail
 from closedform.derivations.proof.algebra.axioms import MeanSlope, about_levels, axioms, functions_in, sketch
 from closedform.derivations.proof.algebra.enclosures import cuts, global_bounds
@@ -24,6 +24,7 @@ from closedform.derivations.proof.algebra.logic import (
     expressions,
     leaves,
     mapped,
+    simple_facts,
     some,
 )
 from closedform.derivations.proof.algebra.polynomials import script
@@ -88,6 +89,17 @@ def _prepared(formula: Formula, is_quantified: bool = False) -> Formula:
     return _settled(compare(standard(formula.expr), formula.relation))
 
 
+def _without_dead_branches(formula: Formula) -> Formula:
+    if not expressions(formula).has(Case):
+        return formula
+    facts = simple_facts(formula)
+
+    def prune(item: Condition) -> Formula:
+        return item if is_plain(item) else _settled(compare(pruned(item.expr, facts), item.relation))
+
+    return mapped(formula, prune)
+
+
 def _with_cases_named(formula: Formula) -> Formula | None:
     """Many kinks of polynomials are best left to the solver: each becomes a variable, with its two cases beside it."""
     whole = expressions(formula)
@@ -114,12 +126,20 @@ def _with_cases_named(formula: Formula) -> Formula | None:
 class Decider:
     solver: Solver
     rounds: int = 5  # of growing effort; with 0, only what is quick
+    _decided: dict[Formula, tuple[int, Decision]] = field(default_factory=dict)
 
     def at(self, rounds: int) -> "Decider":
         """With no more effort than this."""
-        return Decider(self.solver, min(rounds, self.rounds))
+        return replace(self, rounds=min(rounds, self.rounds))
 
     def decide(self, formula: Formula) -> Decision:
+        rounds, known = self._decided.get(formula, (-1, Decision("unknown")))
+        if known.answer != "unsat" and rounds < self.rounds:
+            known = self._with_effort(formula)
+            self._decided[formula] = self.rounds, known
+        return replace(known, methods=set(known.methods), obligations=list(known.obligations))
+
+    def _with_effort(self, formula: Formula) -> Decision:
         is_wide = len(functions_in(formula)) > 8 or len(expressions(formula).free_symbols) > 40
         with self.solver.effort(_EFFORTS[min(self.rounds, 2 if is_wide else 3)]):
             return self._start(_prepared(formula))
@@ -153,7 +173,7 @@ class Decider:
         self.solver.remaining()
         if formula == FALSE:
             return Decision("unsat")
-        parts = conjuncts(formula)
+        parts = conjuncts(formula := _without_dead_branches(formula))
         core = tuple(part for part in parts if isinstance(part, Condition) and is_plain(part))
         if sum(isinstance(one, Tail) for one in functions_in(every(*core))) > 2:
             decision = self._once(sketch(formula, core), min(self.rounds, 1), is_sketch=True)

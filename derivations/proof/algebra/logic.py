@@ -6,7 +6,8 @@ from typing import Any
 
 import sympy as sp
 
-from closedform.derivations.calculus.cases import Condition, Expr
+from closedform.derivations.calculus.cases import Condition, Expr, Facts
+from closedform.derivations.calculus.tidy import size
 
 Formula = Any  # a comparison, or one of the classes below
 
@@ -88,3 +89,9 @@ def substituted(formula: Formula, values: dict[Expr, Expr]) -> Formula:
 
 def expressions(formula: Formula) -> Expr:
     return sp.Tuple(*(item.expr for item in leaves(formula)))
+
+
+def simple_facts(formula: Formula) -> Facts:
+    """The conjuncts that are cheap to reason with."""
+    tests = (part for part in conjuncts(formula) if isinstance(part, Condition) and part.relation != "!=")
+    return tuple(test for test in tests if not test.expr.atoms(sp.Function) and size(test.expr) < 70)

@@ -123,13 +123,26 @@ def _without_root(system: System) -> System | None:
     for equation in (item for item in system.core if item.signs == ZERO):
         for index in (i for i, degree in equation.degrees.items() if degree == 2):
             constant, middle, lead = coefficients(equation.polynomial, index)
-            if middle or system.signs.signs(lead.context().gen(index)) & NEGATIVE:
+            root = lead.context().gen(index)
+            if middle and (centred := _centred(system, index, lead, middle)):
+                return centred
+            if middle or system.signs.signs(root) & NEGATIVE:
                 continue
             if (sign := system.signs.signs(lead)) in (POSITIVE, NEGATIVE):
                 square = (-constant, lead) if sign == POSITIVE else (constant, -lead)
                 if found := _squared(system, index, *square):
                     return found
     return None
+
+
+def _centred(system: System, index: int, lead: Polynomial, middle: Polynomial) -> System | None:
+    """Complete the square, where an atom says which of the two roots is meant."""
+    root = lead.context().gen(index)
+    side = atom(2 * lead * root + middle, POSITIVE | ZERO)
+    stated = next((item for item in system.core if item.text == side.text and item.signs & ZERO), None)
+    if not stated or stated.signs == ZERO or (signs := system.signs.signs(lead)) not in (POSITIVE, NEGATIVE):
+        return None
+    return system.with_value(index, (root if stated.signs == side.signs else -root) - middle, 2 * lead, signs)
 
 
 def _squared(system: System, index: int, top: Polynomial, bottom: Polynomial) -> System | None:
@@ -333,6 +346,10 @@ def _eliminated(system: System, solver: Solver, choice: int, forgets: bool) -> S
             if not (isinstance(part, Atom) and part.signs != ZERO and part.size <= 3 and index in part.variables)
         )
         return System(every(*kept), system.trail) if forgets else system
+
+    for item in (item for item in system.core if forgets and item.signs == ZERO):
+        if not Positivity([other for other in system.core if other != item], steps=600).signs(item.polynomial) & ZERO:
+            return System(FALSE)
 
     def lost(index: int) -> int:
         return forgets and sum(index in item.variables for item in leaves(system.formula) if item.size <= 3)

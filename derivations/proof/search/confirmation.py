@@ -44,7 +44,10 @@ class Confirmer:
         numeric = replace(statement, given=plain, show=show)
         found = self._failing(numeric, point, _DIGITS)
         if found and not found[2].is_firm:
-            found = self._failing(numeric, point, _TIE_DIGITS)
+            first, found = found[2], self._failing(numeric, point, _TIE_DIGITS)
+            # A tie counts only if more digits narrow it.
+            if found and not found[2].is_firm and found[2].doubt > 1e-30 * first.doubt:
+                return None
         if not found:
             return None
         precise, site, reading = found
@@ -63,7 +66,7 @@ class Confirmer:
             if not precise.solves_hold_up():
                 return None
             findings = (
-                _findings(statement.show, site)
+                _findings(statement, statement.show, site)
                 if show is statement.show
                 else ["no value of its variables does what it says"]
             )
@@ -161,15 +164,15 @@ def _shown(estimate: Estimate) -> str:
     ).removesuffix(".0")
 
 
-def _findings(node: Node, site: Site) -> list[str]:
+def _findings(statement: Statement, node: Node, site: Site) -> list[str]:
     if node.op not in COMPARISONS:
-        return [line for arg in node.args for line in _findings(arg, site)] if node.is_condition else []
+        return [line for arg in node.args for line in _findings(statement, arg, site)] if node.is_condition else []
     lines = []
     for side in (side for side in node.args if side.names()):
         try:
-            lines.append(f"{side} is {_shown(site.term(side))}")
+            lines.append(f"{statement.brief(side)} is {_shown(site.term(side))}")
         except Undefined:
-            lines.append(f"{side} is undefined")
+            lines.append(f"{statement.brief(side)} is undefined")
     return lines
 
 

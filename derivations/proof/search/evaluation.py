@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from typing import Any, Protocol
 
 from closedform.derivations.language.claims import OTHER, QUANTIFIERS, is_call
@@ -15,6 +15,8 @@ from closedform.runtime.primitives import Primitives
 Number = Any  # a float, or else a Fraction where it is exact and an mpmath number where it is not
 _SIGNS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1), "==": (0,), "!=": (-1, 1)}
 _TRIAL_VALUES = ("0", "1/1000", "1/50", "1/10", "3/10", "3/5", "9/10", "1", "2", "10", "1000", "-1/2", "-1", "-10")
+
+_exact = cache(Fraction)
 
 
 class Outside(Exception):
@@ -36,15 +38,21 @@ class Truth:
     state: int  # 1 for true, -1 for false and 0 for undefined, if ties are equalities
     is_firm: bool  # it rests on no tie
     margin: float  # grows with the distance from failing
+    doubt: float = 0.0  # the widest error within which two sides were called equal
 
     def denied(self) -> "Truth":
-        return Truth(-self.state, self.is_firm, -self.margin)
+        return Truth(-self.state, self.is_firm, -self.margin, self.doubt)
 
 
 def all_of(parts: list[Truth]) -> Truth:
     state = min((part.state for part in parts), default=1)
     is_firm = (all if state == 1 else any)(part.is_firm for part in parts if part.state == state)
-    return Truth(state, is_firm, min((part.margin for part in parts), default=math.inf))
+    return Truth(
+        state,
+        is_firm,
+        min((part.margin for part in parts), default=math.inf),
+        max((part.doubt for part in parts), default=0.0),
+    )
 
 
 def any_of(parts: list[Truth]) -> Truth:
@@ -124,7 +132,7 @@ class Site:
 
     def term(self, node: Node) -> Estimate:
         if node.op == "number":
-            return self.arithmetic.number(Fraction(node.text))
+            return self.arithmetic.number(_exact(node.text))
         if node.op == "name":
             return self.inputs[node.text] if node.text in self.inputs else self._named(node)
         if node.op in ("E", "P"):
@@ -212,14 +220,33 @@ class Site:
         ]
         if not chords:
             raise Outside
-        slopes = [chord.value for chord in chords]
-        spread, error = arithmetic.operate("+", max(slopes), -min(slopes)), max(chord.error for chord in chords)
-        size = float(max(map(abs, slopes))) + float(abs(heights[0].value)) / float(abs(centre.value) or 1)
-        if spread > 4 * error and float(spread) > math.sqrt(arithmetic.step) * size:
-            raise Outside  # a kink
+        return self._from_chords(
+            chords, float(abs(heights[0].value)) / float(abs(centre.value) or 1), heights.keys() == {-1, 0, 1}
+        )
+
+    def _from_chords(self, chords: list[Estimate], scale: float, is_central: bool) -> Estimate:
+        def sum_of(*terms: tuple[int, Estimate]) -> Estimate:
+            return self._apply("+", [self._apply("*", [Estimate(weight), chord]) for weight, chord in terms])
+
+        step = self.arithmetic.step
+        if len(chords) == 4:
+            # About a smooth point the outer chords differ three times as much as the inner ones. At a kink they do not.
+            far_left, left, right, far_right = chords
+            inner, outer = sum_of((1, right), (-1, left)), sum_of((1, far_right), (-1, far_left))
+            if abs(inner.value) > 4 * inner.error and abs(outer.value) < 2 * abs(inner.value):
+                raise Outside
+            doubt = 2 * abs(sum_of((1, far_left), (-1, left), (-1, right), (1, far_right)).value)
+            chords = [left, right]
+        else:
+            spread = sum_of((1, chords[-1]), (-1, chords[0]))
+            size = max(float(abs(chord.value)) for chord in chords) + scale
+            if abs(spread.value) > 4 * spread.error and float(abs(spread.value)) > math.sqrt(step) * size:
+                raise Outside
+            doubt = (
+                abs(spread.value) * (10 * float(step) if is_central else 4) if chords[1:] else math.sqrt(step) * size
+            )
         mean = self._apply("/", [self._apply("+", chords), Estimate(len(chords))])
-        doubt = spread if len(chords) > 1 else abs(mean.value) * math.sqrt(arithmetic.step)
-        return Estimate(mean.value, arithmetic.operate("+", error, 2 * doubt, arithmetic.rounding * abs(mean.value)))
+        return Estimate(mean.value, self.arithmetic.operate("+", mean.error, doubt))
 
     def truth(self, node: Node) -> Truth:
         if node.op in COMPARISONS:
@@ -230,7 +257,7 @@ class Site:
             return (all_of if node.op == "and" else any_of)([self.truth(arg) for arg in node.args])
         if node.op == "implies":
             premise = self.truth(node.args[0])
-            unmet = Truth(-1 if premise.state == 1 else 1, premise.is_firm, -premise.margin)
+            unmet = Truth(-1 if premise.state == 1 else 1, premise.is_firm, -premise.margin, premise.doubt)
             return any_of([unmet, self.truth(node.args[1])])
         if is_call(node, "at"):
             return self._inner(node).truth(node.args[0])
@@ -253,6 +280,7 @@ class Site:
             state,
             not is_tie or (isinstance(gap.value, Fraction) and not gap.error),
             state * (0 if is_tie else clearance),
+            float(gap.error) if is_tie else 0.0,
         )
 
     def _sampled(self, node: Node) -> Truth:

@@ -89,22 +89,25 @@ class Floats:
         return self._means[key]
 
     def over(
-        self, points: Sequence[Point], ask: Callable[[Site], Found], *, wants_all: bool = False
+        self, points: Sequence[Point], ask: Callable[[Site], Found], *, wants_all: bool = False, is_inside: bool = False
     ) -> list[Found | None]:
         """`ask` at each point, or None where that is outside the claim. The solves of all points are batched.
 
-        With `wants_all`, each solve lists every solution, one point at a time.
+        With `wants_all`, each solve lists every solution, one point at a time. `is_inside` vouches for the assumptions.
         """
         if len(self._solved) + len(self._means) > 200_000:
             self._solved, self._means, self._thorough, self.regimes = {}, {}, set(), {}
         found: list[Found | None] = [None] * len(points)
         waiting, self._wants_all = list(range(len(points))), wants_all
+        checked = set()
         while waiting:
             pending, rows, waiting = set(), waiting, []
             for row in rows:
                 try:
                     site = Site(self, {name: self.number(value) for name, value in points[row].items()})
-                    site.require_domain()
+                    if not is_inside and row not in checked:
+                        site.require_domain()
+                        checked.add(row)
                     found[row] = ask(site)
                 except _Pending as missing:
                     pending.add(missing.key)

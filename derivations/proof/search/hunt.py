@@ -2,14 +2,14 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import combinations, pairwise
 
 from closedform.derivations.language.claims import Statement
 from closedform.derivations.language.shapes import WEIGHT, Shape
 from closedform.derivations.proof.search.evaluation import Site, Truth, all_of
 from closedform.derivations.proof.search.floats import Floats, Point
+from closedform.derivations.proof.search.lines import line_through, worst_places
 from closedform.derivations.proof.search.points import Points, rounded
 
 _KEPT = 12
@@ -27,6 +27,10 @@ class Reading:
     @property
     def is_firm(self) -> bool:
         return self.conclusion is not None and self.conclusion.is_firm and self.premises.is_firm
+
+    @property
+    def doubt(self) -> float:
+        return max(self.premises.doubt, self.conclusion.doubt if self.conclusion else 0.0)
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -54,7 +58,7 @@ class Hunt:
     witness: Point | None = None
     _pool: list[tuple[tuple[int, float], Point]] = field(default_factory=list)
     _seen: set[tuple[Fraction, ...]] = field(default_factory=set)
-    _batch: int = 2
+    _batch: int = 6
 
     def __post_init__(self) -> None:
         self.shape = Shape.of(self.statement.show)
@@ -74,8 +78,11 @@ class Hunt:
     def readings(self, points: list[Point]) -> list[Reading | None]:
         return self.floats.over(points, lambda site: read(self.flat, site))
 
-    def at(self, known: Mapping[str, Fraction]) -> Iterator[Point]:
-        """The suspects at or beside a point that a solver proposed. Every solution there is looked at."""
+    def at(self, known: Mapping[str, Fraction], *, insists: bool = False) -> Iterator[Point]:
+        """The suspects at or beside a point that a solver proposed. Every solution there is looked at.
+
+        With `insists`, the point is a suspect even if floats see no failure.
+        """
         point = self.points.completed(self.start | dict(known))
         tidy = (
             {name: value if name in self.points.pinned else rounded(value, digits) for name, value in point.items()}
@@ -91,23 +98,36 @@ class Hunt:
             yield from self._suspects([self.flat_points.completed(one | further) for one in near[-1:]])
         yield from self._visit(near[-1:] if self.is_scanned else near)
         for one in () if self.is_scanned else near[-1:]:
-            if self.floats.over([one], self._fails_elsewhere, wants_all=True)[0]:
+            if insists or self._fails_elsewhere(one):
                 yield one
 
-    def _fails_elsewhere(self, site: Site) -> bool:
-        return any(read(self.flat, replace(site, pick=pick, _terms={})).fails for pick in range(4))
+    def _fails_elsewhere(self, point: Point) -> bool:
+        """A batch gives one solution at each point. This looks at the others, if there are any."""
+
+        def fails(site: Site) -> bool:
+            picks = range(min(len(site.solutions), 4)) if site.solutions[1:] else ()
+            return any(read(self.flat, Site(site.arithmetic, site.inputs, pick)).fails for pick in picks)
+
+        return bool(self.floats.primitives.players and self.floats.over([point], fails, wants_all=True)[0])
 
     def suspects(self, seconds: float) -> Iterator[Point]:
-        """At least one round is made."""
-        ended = time.monotonic() + seconds
+        """The starting point is always tried."""
+        ended, spare = time.monotonic() + seconds, 0.0
         if not self._seen and (first := self.points.entered(self.start)):
             yield from self.at(first)
         while (started := time.monotonic()) < ended and self.points.movable:
             fresh = [point for point in (self._child() for _ in range(self._batch)) if point]
             yield from self._visit(fresh)
-            self._batch = max(
-                1, min(2 * self._batch, 400, int(self._batch * min(0.5, seconds / 3) / (time.monotonic() - started)))
-            )
+            spent = time.monotonic() - started
+            # A batch has a fixed cost, so it shrinks only when it is really slow.
+            self._batch = max(1, self._batch // 2) if spent > 1.5 else min(self._batch * (3 if spent < 0.5 else 1), 500)
+            # Solutions often multiply just on a border.
+            edges = (point for point in fresh if not self.is_scanned and self.points.is_on_border(point))
+            spare += spent / 5
+            while spare > 0 and (edge := next(edges, None)):
+                started = time.monotonic()
+                yield from [edge] * self._fails_elsewhere(edge)
+                spare -= time.monotonic() - started
 
     def _child(self) -> Point | None:
         draw = self.points.random
@@ -123,7 +143,7 @@ class Hunt:
         points = [
             point for point in points if (key := tuple(point.values())) not in self._seen and not self._seen.add(key)
         ]
-        trials = [self._worst_on_line(point) for point in points] if self.is_scanned else points
+        trials = self._worst_on_lines(points) if self.is_scanned else points
         readings = self.readings([trial for trial in trials if trial])
         found = []
         for point, trial in zip(points, trials, strict=True):
@@ -142,56 +162,22 @@ class Hunt:
             point for point, reading in zip(points, self.readings(points), strict=True) if reading and reading.fails
         )
 
-    def _line(self, point: Point, axis: str) -> list[Fraction]:
-        """Values along the axis, crowded about the point and towards the ends of its range."""
-        centre = point[axis]
-        size = abs(centre) or abs(self.points.defaults.get(axis, 0)) or Fraction(1)
-        values = {centre}
-        for direction in (-1, 1):
-            inside, outside = centre, centre + direction * size * self.points.random.choice((1, 3, 10, 100))
-            for _ in range(0 if self.points.is_inside(point | {axis: outside}) else 24):
-                middle = (inside + outside) / 2
-                inside, outside = (
-                    (middle, outside) if self.points.is_inside(point | {axis: middle}) else (inside, middle)
-                )
-            reach = (
-                outside if inside == centre and self.points.is_inside(point | {axis: outside}) else inside
-            ) - centre
-            shares = ("0.03", "0.1", "0.25", "0.45", "0.65", "0.8", "0.9", "0.96", "0.995")
-            values |= {self._plain(centre + reach * Fraction(share), abs(reach) / 300) for share in shares if reach}
-        return sorted(value for value in values if self.points.is_inside(point | {axis: value}))
-
-    def _plain(self, value: Fraction, slack: Fraction) -> Fraction:
-        return next((short for digits in range(1, 9) if abs((short := rounded(value, digits)) - value) <= slack), value)
-
-    def _worst_on_line(self, point: Point) -> Point | None:
-        """The two or three values of the axis at which the shape looks worst."""
+    def _worst_on_lines(self, points: list[Point]) -> list[Point | None]:
+        """For each point, the two or three values of the axis at which the shape looks worst."""
         assert self.shape
         shape, axis = self.shape, self.shape.axes[0]
+        tests = [node for node in self.statement.given if node not in self.points.plain]
 
         def height(site: Site) -> float | None:
-            return (
-                site.term(shape.value).value
-                if all(site.truth(node).state == 1 for node in self.statement.given)
-                else None
-            )
+            return site.term(shape.value).value if all(site.truth(node).state == 1 for node in tests) else None
 
-        places = self._line(point, axis) if axis not in self.points.pinned else []
-        heights = self.floats.over([point | {axis: place} for place in places], height)
-        curve = [(place, value) for place, value in zip(places, heights, strict=True) if value is not None]
-
-        def fault(chosen: tuple[tuple[Fraction, float], ...]) -> float:
-            xs, ys = [float(x) for x, _ in chosen], [y for _, y in chosen]
-            if shape.kind == "trend":
-                return shape.sign * (ys[0] - ys[1])
-            if shape.kind == "unimodal":
-                return min(ys[0], ys[2]) - ys[1]
-            return shape.sign * (ys[1] - ys[0] - (ys[2] - ys[0]) * (xs[1] - xs[0]) / (xs[2] - xs[0]))
-
-        options = list(pairwise(curve) if shape.kind == "trend" else combinations(curve, 3))
-        if not options:
-            return None
-        return point | dict(zip((axis, *shape.further), (place for place, _ in max(options, key=fault)), strict=True))
+        lines = [line_through(self.points, point, axis) for point in points]
+        rows = [point | {axis: place} for point, line in zip(points, lines, strict=True) for place in line]
+        heights = iter(self.floats.over(rows, height, is_inside=True))
+        curves = ([(place, value) for place in line if (value := next(heights)) is not None] for line in lines)
+        worst = (worst_places(shape, curve) for curve in curves)
+        names = (axis, *shape.further)
+        return [places and point | dict(zip(names, places, strict=True)) for point, places in zip(points, worst, strict=True)]
 
     def simplified(self, point: Point, seconds: float) -> Point:
         """With rounder values, or the defaults, wherever the failure stays as clear."""

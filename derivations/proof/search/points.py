@@ -48,7 +48,8 @@ class Points:
         self.whole = dict([statement.induction] if statement.induction else [])
         self.defaults = {name: Fraction(constant_value(node, name)) for name, node in model.parameters.items() if node}
         tests = (*(test for test, _ in limits_of(model)), *statement.given)
-        self.tests = [model.inline(test) for test in tests if is_formula_of(model, test, set(self.names))]
+        self.plain = [test for test in tests if is_formula_of(model, test, set(self.names))]
+        self.tests = [model.inline(test) for test in self.plain]
         self._names = [set(test.names()) for test in self.tests]
         inner = (part for node in (*self.tests, model.inline(statement.show)) for part in node.walk())
         self.borders = [
@@ -78,11 +79,14 @@ class Points:
         is_whole = all(point[name].denominator == 1 and point[name] >= first for name, first in self.whole.items())
         return is_whole and not self.broken(point)
 
+    def is_on_border(self, point: Point) -> bool:
+        return any(self._holds(Node("==", test.args), point) for test in self.borders if test.op != "==")
+
     def entered(self, point: Point, tries: int = 200) -> Point | None:
         """A point near `point` that is inside."""
         point = point | {name: Fraction(max(round(point[name]), first)) for name, first in self.whole.items()}
         broken = self.broken(point)
-        for _ in range(tries):
+        for _ in range(min(tries, 20_000 // (1 + sum(test.size for test in self.tests)))):
             if not broken:
                 break
             test = self.random.choice(broken)

@@ -1,28 +1,27 @@
-"""The cases of a scene: one for each choice of a chart for each world, and of a side for each kink under a derivative."""
+"""The cases of a scene: one for each choice of a chart for each world."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import product
 
 import sympy as sp
 
-from closedform.derivations.calculus.cases import UNDEFINED, Case, Condition, Expr, Facts, in_order
+from closedform.derivations.calculus.cases import Case, Condition, Expr, Facts, in_order
 from closedform.derivations.calculus.oracle import possible
-from closedform.derivations.calculus.splitting import first_case, open_sides, pruned, take
+from closedform.derivations.calculus.splitting import pruned
 from closedform.derivations.calculus.tails import Tail
-from closedform.derivations.calculus.tidy import factored, size
+from closedform.derivations.calculus.tidy import factored
 from closedform.derivations.proof.algebra.logic import (
-    FALSE,
     Formula,
     compare,
     conjuncts,
     every,
     expressions,
     mapped,
-    some,
+    simple_facts,
     substituted,
 )
 from closedform.derivations.proof.theory.charts import Chart
-from closedform.derivations.proof.theory.derivatives import Differentiation
 from closedform.derivations.proof.theory.scene import Scene, Total, World
 
 Placed = tuple[World, Chart, Chart]  # the chart in the model's symbols, and in the world's
@@ -35,6 +34,7 @@ class Situation:
     placed: tuple[Placed, ...]
     facts: Formula  # of the charts
     walls: Facts
+    moving: dict[World, set[Expr]] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -48,12 +48,6 @@ class Situation:
 
     def filled(self, formula: Formula) -> Formula:
         return mapped(formula, lambda item: compare(self.put(item.expr), item.relation))
-
-
-def simple_facts(formula: Formula) -> Facts:
-    """The conjuncts that are cheap to reason with."""
-    tests = (part for part in conjuncts(formula) if isinstance(part, Condition) and part.relation != "!=")
-    return tuple(test for test in tests if not test.expr.atoms(sp.Function) and size(test.expr) < 70)
 
 
 def _in_world(chart: Chart, world: World, is_moving: bool) -> Chart:
@@ -86,8 +80,8 @@ def _in_world(chart: Chart, world: World, is_moving: bool) -> Chart:
     )
 
 
-def moving_worlds(scene: Scene, formula: Formula) -> set[World]:
-    """The worlds that a derivative looks at, and that move with what it is taken in."""
+def moving_worlds(scene: Scene, formula: Formula) -> dict[World, set[Expr]]:
+    """The worlds that a derivative looks at, each with the inputs that move it."""
     totals = sp.Tuple(expressions(formula), *scene.links.values()).atoms(Total)
     sources = {link: value.free_symbols for link, value in scene.links.items()}
     for world in scene.worlds:
@@ -97,12 +91,15 @@ def moving_worlds(scene: Scene, formula: Formula) -> set[World]:
         further = symbols.union(*(sources.get(symbol, ()) for symbol in symbols))
         return symbols if further == symbols else upstream(further)
 
-    seen, axes = upstream(set(sp.Tuple(*totals).free_symbols)), {total.args[1] for total in totals}
-    return {world for world in scene.worlds if world.decisions & seen and upstream(world.decisions) & axes}
+    found: dict[World, set[Expr]] = {}
+    for total, world in product(totals, scene.worlds):
+        if world.decisions & upstream(total.args[0].free_symbols) and total.args[1] in upstream(world.decisions):
+            found.setdefault(world, set()).add(total.args[1])
+    return found
 
 
 def situations(
-    scene: Scene, formula: Formula, moving: set[World], is_empty: Callable[[Formula], bool]
+    scene: Scene, formula: Formula, moving: dict[World, set[Expr]], is_empty: Callable[[Formula], bool]
 ) -> Iterator[Situation]:
     """Those that what `formula` says without derivatives does not rule out at a glance."""
     settled = every(*(part for part in conjuncts(formula) if not expressions(part).has(Total)))
@@ -123,7 +120,9 @@ def situations(
             for chart in atlas.refined(outline):
                 here = _in_world(chart, world, world in moving)
                 facts = every(so_far.facts, here.conditions(closed=False), here.extras)
-                situation = Situation((*so_far.placed, (world, chart, here)), facts, (*so_far.walls, *here.walls))
+                situation = Situation(
+                    (*so_far.placed, (world, chart, here)), facts, (*so_far.walls, *here.walls), moving
+                )
                 is_last = len(situation.placed) == len(scene.worlds)
                 plain = (part for part in conjuncts(every(settled, facts)) if not expressions(part).has(Tail))
                 if (is_last and not moving) or not is_empty(situation.filled(within(every(*plain), situation, simple))):
@@ -143,52 +142,3 @@ def within(formula: Formula, situation: Situation, facts: Facts) -> Formula:
         return compare(expr.xreplace({mark: total for total, mark in hidden.items()}), item.relation)
 
     return mapped(formula, prune)
-
-
-def _smooth_sides(formula: Formula, nearby: Facts, here: Facts) -> Iterator[Formula]:
-    """A derivative is that of one of the formulas that meet at the point. `nearby` holds along the whole path."""
-    totals = in_order(expressions(formula).atoms(Total))
-    case = first_case(sp.Tuple(*totals))
-    if case is None:
-        yield formula
-        return
-    for above, side in open_sides(case, nearby):
-        closed = Condition(side.expr)
-        if case.args[2 - above] != UNDEFINED and possible((*nearby, *here), closed):
-            changed = substituted(formula, {total: take(total, case, above) for total in totals})
-            yield from _smooth_sides(every(changed, compare(side.expr, ">=")), (*nearby, side), here)
-
-
-def differentiated(scene: Scene, formula: Formula, situation: Situation) -> Iterator[tuple[str, Formula]]:
-    """The formulas to rule out in a situation, each with what sets it apart."""
-    here = simple_facts(formula)
-    formula = within(formula, situation, here)
-    if not expressions(formula).has(Total):
-        yield "", situation.filled(every(formula, situation.facts))
-        return
-    charts = [
-        replace(
-            chart,
-            equations=tuple(map(situation.put, chart.equations)),
-            inputs=tuple(sp.Tuple(*map(situation.put, chart.inputs)).free_symbols),
-        )
-        for _, _, chart in situation.placed
-    ]
-    links = {link: situation.put(value) for link, value in scene.links.items()}
-    for side in _smooth_sides(formula, (*simple_facts(every(*scene.setting)), *situation.walls), here):
-        whole = situation.filled(every(side, situation.facts))
-        regular, pivots, hazards = _resolved(whole, Differentiation(charts, links, True))
-        yield "", every(regular, *(compare(pivot, "!=") for pivot in pivots))
-        if (singular := some(*(compare(pivot, "==") for pivot in pivots))) != FALSE:
-            yield (
-                "where the Jacobian is singular",
-                every(_resolved(whole, Differentiation(charts, links, False))[0], singular),
-            )
-        if hazards != FALSE:
-            unknown = {total: sp.Dummy("slope") for total in expressions(whole).atoms(Total)}
-            yield "where a formula is not smooth", every(substituted(whole, unknown), hazards)
-
-
-def _resolved(formula: Formula, calculus: Differentiation) -> tuple[Formula, list[Expr], Formula]:
-    formula = mapped(formula, lambda item: compare(calculus.resolved(item.expr), item.relation))
-    return every(formula, *calculus.conditions), calculus.pivots, some(*calculus.hazards)

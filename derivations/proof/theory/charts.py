@@ -85,7 +85,7 @@ class Refinery:
 
     def rules_out(self, *parts: Formula) -> bool:
         formula = every(self.domain, *parts)
-        decision = self.decider.at(int(not expressions(formula).has(Tail))).decide(formula)
+        decision = self.decider.at(int(_is_algebraic(formula))).decide(formula)
         if decision.answer == "unsat":
             self.evidence.absorb(decision)
         return decision.answer == "unsat"
@@ -138,6 +138,12 @@ class Refinery:
                 unknowns = tuple(other for other in chart.unknowns if other != unknown)
                 return replace(chart, values=values | {unknown: value}, unknowns=unknowns)
         return None
+
+
+def _is_algebraic(formula: Formula) -> bool:
+    """Otherwise it is costly to show that a chart is not empty, and that is the usual answer."""
+    whole = expressions(formula)
+    return not whole.has(Tail, sp.exp, sp.log) and all((2 * power.exp).is_Integer for power in whole.atoms(sp.Pow))
 
 
 def _is_balance(factor: Expr, unknowns: tuple[Expr, ...]) -> bool:

@@ -7,13 +7,25 @@ import sympy as sp
 
 from closedform.derivations.calculus.cases import Expr, Facts
 from closedform.derivations.calculus.symbolic import SymbolicModel
-from closedform.derivations.calculus.tails import with_seams
-from closedform.derivations.proof.algebra.logic import TRUE, Formula, compare, every, expressions, some, substituted
-from closedform.derivations.proof.theory.cases import Situation, simple_facts, within
+from closedform.derivations.calculus.tails import Tail, with_seams
+from closedform.derivations.proof.algebra.logic import (
+    TRUE,
+    Formula,
+    Quantified,
+    compare,
+    every,
+    expressions,
+    simple_facts,
+    some,
+    substituted,
+)
+from closedform.derivations.proof.theory.cases import Situation, within
 from closedform.derivations.proof.theory.scene import Scene, Total, World
 from closedform.derivations.proof.theory.smoothness import undefined_where
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.primitives import Player
+
+_FEW_SYMBOLS = 7
 
 
 def against_rivals(scene: Scene, situation: Situation) -> Formula:
@@ -30,6 +42,18 @@ def between_worlds(scene: Scene, situation: Situation) -> Formula:
     held = ((world, other) for world in scene.worlds for other in _fully_held(scene, world))
     formula = every(*(item for pair in (*pairs, *held) for item in _preferences(scene, *pair)))
     return situation.filled(within(formula, situation, simple_facts(every(*scene.setting))))
+
+
+def against_all(scene: Scene, situation: Situation) -> Formula:
+    """The definition of a best choice itself. A solver can use it only on very small problems."""
+    found = []
+    for world, chart, _ in situation.placed:
+        for player in world.key[0][0] if len(world.key[0]) == 1 and not chart.is_reply else ():
+            others = {sp.Symbol(name): sp.Symbol(f"any {name}") for name in player.choose if name not in world.key[1]}
+            body = situation.filled(_no_gain(scene.model, player, world, others))
+            if len(expressions(body).free_symbols) <= _FEW_SYMBOLS and not expressions(body).has(Tail, sp.exp, sp.log):
+                found.append(Quantified("forall", tuple(others.values()), body))
+    return every(*found)
 
 
 def _fully_held(scene: Scene, world: World) -> Iterator[World]:

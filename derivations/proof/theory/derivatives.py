@@ -24,11 +24,15 @@ class Differentiation:
     conditions: list[Formula] = field(default_factory=list)
     pivots: list[Expr] = field(default_factory=list)  # what Cramer's rule divides by
     hazards: list[Formula] = field(default_factory=list)  # where a formula is not smooth
-    _rates: dict[tuple[Expr, Expr], Expr] = field(default_factory=dict)
+    rates: dict[tuple[Expr, Expr], Expr] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._owners = {unknown: chart for chart in self.charts for unknown in chart.unknowns}
         self._unexplained: set[Expr] = set()
+
+    def first_unknown(self, symbol: Expr) -> Expr | None:
+        """The decision of the earliest mover in the chart that holds `symbol`."""
+        return self._owners[symbol].unknowns[0] if symbol in self._owners else None
 
     def resolved(self, expr: Expr) -> Expr:
         return rewrite(expr, Total, lambda total: self._along(*total.args)) if expr.has(Total) else expr
@@ -42,14 +46,14 @@ class Differentiation:
     def _rate(self, symbol: Expr, axis: Expr) -> Expr:
         if symbol == axis:
             return sp.S.One
-        if (symbol, axis) not in self._rates:
+        if (symbol, axis) not in self.rates:
             if symbol in self.links:
-                self._rates[symbol, axis] = self._along(self.resolved(self.links[symbol]), axis)
+                self.rates[symbol, axis] = self._along(self.resolved(self.links[symbol]), axis)
             elif symbol in self._owners:
                 self._solve(self._owners[symbol], axis)
             else:
-                self._rates[symbol, axis] = self._unknown(symbol, axis) if symbol in self._unexplained else sp.S.Zero
-        return self._rates[symbol, axis]
+                self.rates[symbol, axis] = self._unknown(symbol, axis) if symbol in self._unexplained else sp.S.Zero
+        return self.rates[symbol, axis]
 
     def _unknown(self, symbol: Expr, axis: Expr) -> Expr:
         rate = sp.Symbol(f"d({symbol})/d({axis})")
@@ -59,7 +63,7 @@ class Differentiation:
     def _solve(self, chart: Chart, axis: Expr) -> None:
         unknowns = chart.unknowns
         if all(self._rate(symbol, axis) == 0 for symbol in chart.inputs):
-            self._rates |= {(unknown, axis): sp.S.Zero for unknown in unknowns}
+            self.rates |= {(unknown, axis): sp.S.Zero for unknown in unknowns}
             return
         rates = [self._unknown(unknown, axis) for unknown in unknowns]
         if chart.is_regular:
@@ -75,4 +79,4 @@ class Differentiation:
             for row in (row for row in range(len(matrix)) if row not in rows):
                 change = pushes[row] + sum(entry * rate for entry, rate in zip(matrix[row], rates, strict=True))
                 self.conditions.append(compare(factored(change), "=="))
-        self._rates |= {(unknown, axis): rate for unknown, rate in zip(unknowns, rates, strict=True)}
+        self.rates |= {(unknown, axis): rate for unknown, rate in zip(unknowns, rates, strict=True)}

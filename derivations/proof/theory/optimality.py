@@ -1,18 +1,19 @@
 """The conditions that a best choice must meet on a branch. They assume no constraint qualification that is not checked."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import dataclass, replace
+from itertools import combinations, starmap
 
 import sympy as sp
 
 from closedform.derivations.calculus.cases import Condition, Expr, Facts
 from closedform.derivations.calculus.oracle import possible
 from closedform.derivations.calculus.tails import Tail
-from closedform.derivations.calculus.tidy import factored
-from closedform.derivations.proof.algebra.logic import FALSE, TRUE, Formula, compare, every, some
+from closedform.derivations.calculus.tidy import factored, linear_terms
+from closedform.derivations.proof.algebra.logic import FALSE, TRUE, Formula, Some, compare, every, opposite, some
 from closedform.derivations.proof.theory.branches import Branch, Choice, Limit
 from closedform.derivations.proof.theory.linear import block, determinant, numerators
+from closedform.derivations.proof.theory.smoothness import rough
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,29 @@ class Optimality:
                 for place, limit in enumerate(rest):
                     yield from extend((*binding, limit), rest[place + 1 :])
 
+        roughness = self.branch.roughness(self.choice)
+        edges = roughness.parts if isinstance(roughness, Some) else (roughness,)
+        smooth = every(*map(opposite, edges)) if all(isinstance(edge, Condition) for edge in edges) else TRUE
         if len(self.choice.variables) == 1 and equalities:
             yield Face(equalities, tuple(limit.condition.expr for limit in equalities))
         else:
-            yield from extend(equalities, others)
+            yield from (replace(face, extras=every(smooth, face.extras)) for face in extend(equalities, others))
         if (unusual := self._unusual(equalities)) != FALSE:
-            yield Face(extras=unusual, is_regular=False)
+            yield Face(extras=every(unusual, *self._no_steep_gain()), is_regular=False)
+
+    def _no_steep_gain(self) -> Iterator[Formula]:
+        """A term `c*x^s` with `c > 0` and `0 < s < 1` outgrows every smooth one as `x` leaves zero."""
+        for axis, variable in enumerate(() if self.branch.later.unknowns else self.choice.variables):
+            terms = linear_terms(self.choice.payoff, lambda part, variable=variable: part.has(variable))
+            for power in (key for key in terms if key.is_Pow and not key.exp.is_Integer and not key.exp.has(variable)):
+                if (slope := power.base.diff(variable)).is_number:
+                    others = [
+                        *(key for key in terms if key != power),
+                        *(limit.condition.expr for limit in self.choice.limits),
+                    ]
+                    excuses = ((power.base, "!="), (terms[power], "<="), (power.exp, "<="), (power.exp - 1, ">="))
+                    blocked = self._blocked(axis, 1 if slope > 0 else -1)
+                    yield some(*starmap(compare, excuses), blocked, rough(others, variable.__eq__), *self._open_edges())
 
     def _unusual(self, equalities: tuple[Limit, ...]) -> Formula:
         """Where a slope may not exist, or the limits' gradients cancel among themselves (Fritz John)."""

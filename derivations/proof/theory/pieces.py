@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from closedform.derivations.calculus.cases import Condition, Expr, Facts
+from closedform.derivations.calculus.cases import Condition, Expr, Facts, QuadraticRoot
+from closedform.derivations.calculus.signs import simplified, without_root
 from closedform.derivations.calculus.splitting import cells, pruned
 from closedform.derivations.calculus.tidy import factored
-from closedform.derivations.proof.algebra.logic import Formula, compare, every, opposite, some
-from closedform.derivations.proof.theory.cases import Situation, simple_facts, situations
+from closedform.derivations.proof.algebra.logic import Formula, compare, every, opposite, simple_facts, some
+from closedform.derivations.proof.theory.cases import Situation, situations
 from closedform.derivations.proof.theory.comparisons import against_rivals
 from closedform.derivations.proof.theory.proofs import Argument, NoProof
 from closedform.derivations.proof.theory.scene import Scene
@@ -31,7 +32,7 @@ def explicit_pieces(scene: Scene, value: Expr, domain: Formula, argument: Argume
     """Their regions cover `domain`, and their formulas agree where regions meet. So the value is continuous."""
     found: list[Piece] = []
     known = every(domain, *scene.setting)
-    for situation in situations(scene, known, set(), lambda part: argument.decider.at(0).rules_out(part)):
+    for situation in situations(scene, known, {}, lambda part: argument.decider.at(0).rules_out(part)):
         here = situation.filled(every(known, situation.facts))
         name = situation.name or "the formula"
         if scene.worlds and argument.shows(
@@ -41,6 +42,7 @@ def explicit_pieces(scene: Scene, value: Expr, domain: Formula, argument: Argume
         for values, needs in _closed_forms(situation, here, simple_facts(domain), argument):
             walls = (item for _, _, chart in situation.placed for item in chart.region)
             region = (*needs, *(Condition(situation.put(item.expr).xreplace(values), item.relation) for item in walls))
+            region = tuple(_plainer(item, here, simple_facts(domain), argument) for item in region)
             inner = pruned(value, (*simple_facts(known), *situation.walls))
             for cell in cells(sp.Tuple(inner), (*simple_facts(known), *situation.walls), lambda _: True):
                 sides = (Condition(situation.put(wall.expr).xreplace(values)) for wall in cell.walls)
@@ -81,6 +83,14 @@ def _closed_forms(
             argument.require(f"The closed form gives every solution in the case: {chart.name}", every(here, *misses))
         options = [(values | form, needs) for values, needs in options for form in forms]
     return iter(options)
+
+
+def _plainer(item: Condition, here: Formula, facts: Facts, argument: Argument) -> Condition:
+    """A condition without the root, if it holds at every solution in the chart."""
+    if not item.expr.has(QuadraticRoot):
+        return item
+    guess = simplified(without_root(simplified(item, facts), facts), facts)
+    return guess if not guess.expr.has(QuadraticRoot) and argument.decider.at(1).rules_out(here, opposite(guess)) else item
 
 
 def _closed(region: Facts, domain: Formula, argument: Argument) -> Facts:

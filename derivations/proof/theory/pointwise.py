@@ -1,7 +1,6 @@
 """Prove a statement about one point by showing that it cannot fail in any chart."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from closedform.derivations.calculus.cases import Case
 from closedform.derivations.calculus.tails import Tail
@@ -9,26 +8,14 @@ from closedform.derivations.language.claims import SHAPES, Statement, calls, ele
 from closedform.derivations.proof.algebra.decider import Decider, Decision
 from closedform.derivations.proof.algebra.logic import TRUE, Formula, compare, every, expressions, some
 from closedform.derivations.proof.theory.atlas import Atlas
-from closedform.derivations.proof.theory.cases import Situation, differentiated, moving_worlds, situations
-from closedform.derivations.proof.theory.comparisons import against_rivals, between_worlds
+from closedform.derivations.proof.theory.cases import Situation, moving_worlds, situations
+from closedform.derivations.proof.theory.comparisons import against_all, against_rivals, between_worlds
 from closedform.derivations.proof.theory.proofs import Hint, NoProof, Proof
 from closedform.derivations.proof.theory.scene import Scene, Total
+from closedform.derivations.proof.theory.slopes import Failure, failures_in
 
 IMPLICIT, CONDITIONS, COMPARED = "implicit function theorem", "optimality conditions", "comparison of payoffs"
 _MOST_FAILURES = 4
-
-
-@dataclass(frozen=True)
-class Failure:
-    """What must hold if the statement fails in one situation."""
-
-    situation: Situation
-    kind: str
-    formula: Formula
-
-    @property
-    def name(self) -> str:
-        return ", ".join(filter(None, [self.situation.name, self.kind]))
 
 
 class Pointwise:
@@ -55,13 +42,15 @@ class Pointwise:
 
         formula = self.formula if formula is None else formula
         for situation in situations(self.scene, formula, self.moving, is_empty):
-            yield from (Failure(situation, *case) for case in differentiated(self.scene, formula, situation))
+            yield from failures_in(situation, self.scene, formula)
 
     def ruled_out(self, failure: Failure, rounds: int = 5) -> Decision:
         """Local conditions are tried first, as comparisons of payoffs raise the degree."""
         plain = self._decide(failure.formula, min(rounds, 1))
         if plain.answer == "unsat":
             return plain
+        if failure.slopes and rounds and (decision := self._with_slopes(failure, plain)).answer == "unsat":
+            return decision
         rivals, worlds = (extra(self.scene, failure.situation) for extra in (against_rivals, between_worlds))
         options = dict.fromkeys((TRUE, worlds, rivals, every(worlds, rivals)))
         decisions = {TRUE: plain}
@@ -74,7 +63,28 @@ class Pointwise:
                         return decision
             if decisions[every(worlds, rivals)].answer == "sat":
                 break
+        if rounds and (best := against_all(self.scene, failure.situation)) != TRUE:
+            decision = self._decide(every(failure.formula, best), 1)
+            decision.methods.add(COMPARED)
+            decisions[best] = decision
+            if decision.answer == "unsat":
+                return decision
         return next((one for one in reversed(decisions.values()) if one.answer == "sat"), plain)
+
+    def _with_slopes(self, failure: Failure, plain: Decision) -> Decision:
+        assert failure.slopes
+        if plain.answer == "sat":
+            inward = failure.slopes.from_the_right()
+            return plain if inward == TRUE else self._decide(every(failure.formula, inward), 2)
+        signs = Decision("unsat")
+
+        def rules_out(formula: Formula) -> bool:
+            signs.absorb(decision := self._decide(formula, 1))
+            return decision.answer == "unsat"
+
+        decision = self._decide(failure.slopes.by_signs(rules_out), 1)
+        decision.absorb(signs)
+        return decision
 
     def prove(self, hint: Hint) -> Proof:
         """Raises NoProof."""

@@ -20,11 +20,11 @@ from closedform.derivations.proof.algebra.logic import (
     every,
     expressions,
     opposite,
+    simple_facts,
     some,
     substituted,
 )
 from closedform.derivations.proof.theory.atlas import Atlas
-from closedform.derivations.proof.theory.cases import simple_facts
 from closedform.derivations.proof.theory.pieces import Piece, explicit_pieces
 from closedform.derivations.proof.theory.proofs import Argument, NoProof, Proof
 from closedform.derivations.proof.theory.scene import Scene

@@ -43,7 +43,7 @@ def _edges(node: Expr) -> Iterator[Formula]:
         yield TRUE
     elif isinstance(node, TailInverse):
         yield some(compare(node.args[0], "<="), compare(node.args[0] - 1, ">="))
-    elif isinstance(node, Tail) and (edge := node.args[2].support()[0]).is_finite:
+    elif isinstance(node, Tail) and node.args[0] <= 0 and (edge := node.args[2].support()[0]).is_finite:
         yield compare(node.args[1] - edge, "==")
 
 
