@@ -1,13 +1,18 @@
-"""All that is symbolic. SymPy loads only in the process that derives, and only when the cache has no answer."""
+"""All that is symbolic. SymPy loads only in the processes that derive and prove."""
 
 import os
 from collections.abc import Sequence
 
 from closedform.derivations.folders import derived_folder
+from closedform.derivations.proof.verdicts import Sign, Verdict
 from closedform.derivations.source import Source
 from closedform.runtime import Model
 
-__all__ = ["derive"]
+__all__ = ["Sign", "Verdict", "check", "derive", "signs"]
+
+
+def _source(model: str | os.PathLike[str], assume: Sequence[str]) -> Source:
+    return Source.find(model, [assume] if isinstance(assume, str) else assume)
 
 
 def derive(model: str | os.PathLike[str], assume: Sequence[str] = ()) -> Model:
@@ -15,5 +20,23 @@ def derive(model: str | os.PathLike[str], assume: Sequence[str] = ()) -> Model:
 
     Each text in `assume` replaces a distribution (`"D ~ Normal(50, 8)"`) or narrows the domain (`"c < p/2"`).
     """
-    source = Source.find(model, [assume] if isinstance(assume, str) else assume)
+    source = _source(model, assume)
     return Model(derived_folder(source, lambda _: None), source.name)
+
+
+def check(
+    model: str | os.PathLike[str], claim: str | None = None, *, assume: Sequence[str] = (), timeout: float = 60
+) -> dict[str, Verdict]:
+    """The verdict on each claim of the model, or on `claim` under the name "claim". `timeout` is for each."""
+    from closedform.derivations.proof.requests import check_claims  # solving starts sooner without it
+
+    return dict(check_claims(_source(model, assume), claim, timeout=timeout))
+
+
+def signs(
+    model: str | os.PathLike[str], *, assume: Sequence[str] = (), timeout: float = 60
+) -> dict[str, dict[str, Sign]]:
+    """For each value, the sign of its derivative in each parameter. `timeout` is for all the proofs."""
+    from closedform.derivations.proof.requests import sign_table
+
+    return sign_table(_source(model, assume), timeout=timeout)

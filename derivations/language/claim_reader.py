@@ -116,7 +116,14 @@ class ClaimReader:
         hold = texts("hold", model.decisions, "decisions")
         induction = self._induction(tables, key, [name for name in (*model.parameters, *free) if name not in fix])
         return Statement(
-            Node("and", shows) if shows[1:] else shows[0], given, fix, hold, free, texts("assume"), induction, self._names
+            Node("and", shows) if shows[1:] else shows[0],
+            given,
+            fix,
+            hold,
+            free,
+            texts("assume"),
+            induction,
+            self._names,
         )
 
     def _pins(self, tables: list[dict[str, Any]], key: str, varied: tuple[str, ...]) -> dict[str, Node]:

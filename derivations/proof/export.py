@@ -41,7 +41,7 @@ class Exporter:
         self, obligations: list[tuple[str, Obligation]], seconds: float
     ) -> tuple[dict[str, str], dict[str, int] | None]:
         """Each obligation by file name, and how many of them cvc5 confirms, cannot decide, or contradicts."""
-        files, opinions = {}, Counter(dict.fromkeys(("confirmed", "undecided", "contradicted"), 0))
+        files, opinions = dict[str, str](), Counter(dict.fromkeys(("confirmed", "undecided", "contradicted"), 0))
         self.solver.deadline = monotonic() + seconds
         for step, obligation in obligations:
             names = [f"x{index} is {to_text(meaning)}" for index, meaning in enumerate(obligation.ring.meanings)]

@@ -1,6 +1,6 @@
 """Give a claim its verdict: a glance for a counterexample, then a proof, then a longer search."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -23,7 +23,7 @@ from closedform.derivations.source import Source
 
 _GLANCE_SECONDS = 0.4
 _SHARES = ((0.08, 0.06), (0.7, 0.15))  # of the time, for proving and then for searching
-_MOST_REJECTED = 6  # suspects that high precision clears, after which floats are not believed for this statement
+_MOST_REJECTED = 30  # suspects that high precision clears, after which floats are not believed for this statement
 
 
 @dataclass
@@ -39,12 +39,15 @@ class Quarry:
         """Raises Refuted."""
         for point in suspects:
             self.bench.solver.remaining()
-            if self.rejected < _MOST_REJECTED:
+            if self.rejected >= _MOST_REJECTED:
+                continue
+            confirmer, statement = self.instance.confirmer, self.hunt.flat
+            if confirmer.seems_to_fail(statement, point):
                 simple = self.hunt.simplified(point, 2.0)
                 for one in (simple, point) if simple != point else (point,):
-                    if found := self.instance.confirmer.confirmed(self.hunt.flat, one):
+                    if found := confirmer.confirmed(statement, one):
                         raise Refuted(self, found)
-                self.rejected += 1
+            self.rejected += 1
 
 
 @dataclass
@@ -95,6 +98,7 @@ class Judge:
     timeout: float
     seed: int = 0
     solver: Solver = field(default_factory=Solver)
+    announce: Callable[[str, Verdict], None] = lambda *_: None  # a verdict that is sure, before its trimmings
     proofs: dict[str, Proof] = field(default_factory=dict)
     _benches: dict[tuple[str, ...], Workbench] = field(default_factory=dict)
     _verdicts: dict[str, Verdict] = field(default_factory=dict)
@@ -114,8 +118,7 @@ class Judge:
             started = monotonic()
             self.solver.deadline = started + self.timeout
             found = self._judged(claim, lemmas)
-            labels = {"source": claim.source, "note": claim.note, "expect": claim.expect}
-            self._verdicts[name] = replace(found, **labels, seconds=round(monotonic() - started, 2))  # type: ignore[arg-type]
+            self._verdicts[name] = replace(_labelled(found, claim), seconds=round(monotonic() - started, 2))
         return self._verdicts[name]
 
     def _judged(self, claim: Claim, lemmas: list[Claim]) -> Verdict:
@@ -183,16 +186,20 @@ class Judge:
         solves = found.solves or [
             {name: value for name, value in found.point.items() if name in (*model.parameters, *model.decisions)}
         ]
-        repair = None
-        with suppress(OutOfTime), quarry.bench.limited(self.timeout / 10):
-            repair = repaired(quarry.bench, claim, statement, found.point)
-        return Verdict(
+        verdict = Verdict(
             claim.text,
             "refuted",
             found.method,
             counterexample=shown | instance.laws or found.values or {"at": "every point"},
             findings=found.findings,
             commands=[instance.command(inputs) for inputs in solves],
-            repair=repair,
             points=quarry.hunt.tested,
         )
+        self.announce(claim.name, _labelled(verdict, claim))
+        with suppress(OutOfTime), quarry.bench.limited(self.timeout / 10):
+            return replace(verdict, repair=repaired(quarry.bench, claim, statement, found.point))
+        return verdict
+
+
+def _labelled(verdict: Verdict, claim: Claim) -> Verdict:
+    return replace(verdict, source=claim.source, note=claim.note, expect=claim.expect)

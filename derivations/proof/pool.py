@@ -58,15 +58,17 @@ class _Worker:
         assert process.stdin and process.stdout
         timer = threading.Timer(seconds, process.kill)
         timer.start()
+        fallback: dict[str, Any] = {}
         try:
             print(json.dumps(message), file=process.stdin, flush=True)
-            reply: dict[str, Any] = json.loads(process.stdout.readline())
+            while "interim" in (reply := json.loads(process.stdout.readline())):
+                fallback = {"result": reply["interim"]}
         except (OSError, ValueError):
             self.stop()
-            return {}
+            return fallback
         finally:
             timer.cancel()
-        return reply
+        return fallback if fallback and "defect" in reply else reply
 
     def stop(self) -> None:
         process, self.process = self.process, None

@@ -33,12 +33,10 @@ def repaired(bench: Workbench, claim: Claim, part: Statement, point: Point) -> R
         return None
     repair, failing = None, []
     with bench.limited(bench.solver.remaining() * 0.98):
-        pointwise = Pointwise(bench.atlas, bench.decider, as_pointwise(part))
         regimes: dict[str, bool] = {}
-        for failure in pointwise.failures():
-            holds = pointwise.ruled_out(failure, 1).answer == "unsat"
-            regimes[failure.situation.name] = regimes.get(failure.situation.name, True) and holds
-            failing += [] if holds else [failure]
+        for name, failures in Pointwise(bench.atlas, bench.decider, as_pointwise(part)).by_regime():
+            regimes[name] = regimes.get(name, True) and not failures
+            failing += failures
         named = {name: holds for name, holds in regimes.items() if name and not Shape.of(part.show)}
         repair = Repair([name for name in named if named[name]], [name for name in named if not named[name]])
         for premise in remedies(bench, part, failing, [point]):
@@ -83,6 +81,7 @@ def remedies(bench: Workbench, part: Statement, failing: list[Failure], failures
     ]
 
     def kept(premise: Node, points: list[Point]) -> int:
+        bench.solver.remaining()
         return sum(state == 1 for state in floats.over(points, lambda site: site.truth(premise).state))
 
     def order(premise: Node) -> tuple[bool, int, int]:

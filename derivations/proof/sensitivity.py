@@ -164,8 +164,7 @@ class SignTable:
 
     def _separated(self, name: str, parameter: str, mixed: Sign, seen: dict[str, list[Place]]) -> Sign:
         bench, rising, falling = self.bench, _claim(name, parameter, ">="), _claim(name, parameter, "<=")
-        pointwise = Pointwise(bench.atlas, bench.decider, rising)
-        failing = [failure for failure in pointwise.failures() if pointwise.ruled_out(failure, 0).answer != "unsat"]
+        failing = [one for _, failures in Pointwise(bench.atlas, bench.decider, rising).by_regime() for one in failures]
         for premise in remedies(bench, rising, failing, [point for _, point in seen["-"][:8]]):
             sides = replace(rising, given=(premise,)), replace(falling, given=(Node("not", (premise,)),))
             if all(bench.proves(side, rounds=1) for side in sides):

@@ -15,6 +15,7 @@ from closedform.derivations.proof.export import Exporter
 from closedform.derivations.proof.judge import Judge
 from closedform.derivations.proof.sensitivity import SignTable
 from closedform.derivations.proof.theory.pointwise import CONDITIONS
+from closedform.derivations.proof.verdicts import Verdict
 from closedform.derivations.source import Source
 from closedform.runtime.errors import ModelError, excerpt
 
@@ -23,14 +24,21 @@ class _Service:
     def __init__(self, setup: dict[str, Any]) -> None:
         source = Source(**setup["source"] | {"changes": tuple(setup["source"]["changes"])})
         claims = read_claims(source.text, source.file, source.changes, setup["claim"])[1]
-        self.judge = Judge(source, claims, setup["timeout"], setup["seed"])
+        self.judge = Judge(source, claims, setup["timeout"], setup["seed"], announce=self._announce)
+        self.current = ""
         self.exporter = Exporter(self.judge.solver) if setup["export"] else None
         self.table = SignTable(self.judge.bench(), setup["seed"])
 
+    def _announce(self, name: str, verdict: Verdict) -> None:
+        """This is the result if the process is stopped before it has a fuller one."""
+        if name == self.current:
+            print(json.dumps({"interim": {"verdict": verdict.to_dict(), "files": {}}}), flush=True)
+
     def verdict(self, name: str) -> dict[str, Any]:
-        judge = self.judge
+        judge, self.current = self.judge, name
         verdict, files = judge.verdict(name), dict[str, str]()
         if self.exporter and (proof := judge.proofs.get(name)):
+            self._announce(name, verdict)
             benches = dict.fromkeys(judge.bench(statement.assume) for statement in judge.claims[name].statements)
             regimes = (
                 one

@@ -1,6 +1,6 @@
 """What `check` and `signs` return. docs/claims.md describes each field."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 
@@ -39,7 +39,7 @@ class Verdict:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Verdict":
-        return cls(**data | {"repair": data["repair"] and Repair(**data["repair"])})
+        return replace(cls(**data), repair=data["repair"] and Repair(**data["repair"]))
 
 
 @dataclass(frozen=True)

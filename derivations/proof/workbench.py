@@ -41,12 +41,9 @@ class Instance:
     confirmer: Confirmer
 
     def command(self, inputs: Mapping[str, Fraction]) -> str:
-        defaults = self.floats.primitives.parameters
-        changed = (
-            name
-            for name, value in inputs.items()
-            if not defaults.get(name) or constant_value(defaults[name], name) != value
-        )  # type: ignore[arg-type]
+        stated = self.floats.primitives.parameters.items()
+        defaults = {name: constant_value(node, name) for name, node in stated if node}
+        changed = (name for name, value in inputs.items() if defaults.get(name) != value)
         words = [word for text in self.source.changes for word in ("--assume", text)]
         words += [word for name in changed for word in ("--set", f"{name}={spelling(inputs[name])}")]
         return shlex.join(["closedform", "solve", self.source.file, *words])

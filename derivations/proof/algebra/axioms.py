@@ -56,7 +56,7 @@ def axioms(core: Facts) -> tuple[Formula, set[Expr]]:
 
 
 def sketch(formula: Formula, core: Facts) -> Formula:
-    """A weaker formula that is easier to decide: tails keep their signs and plain order, and twins become mean slopes."""
+    """A weaker and easier formula: tails keep their signs and plain order, and twins become mean slopes."""
     facts = tuple(fact for fact in core if fact.relation != "!=" and not functions_in(fact))
     tails = sorted(
         in_order(one for one in functions_in(every(*core)) if isinstance(one, Tail)), key=lambda one: origin(one) != one

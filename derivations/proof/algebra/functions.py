@@ -1,5 +1,6 @@
 """One spelling for each function that is not rational, so that equal values become the same variable."""
 
+from collections.abc import Callable
 from functools import cache
 
 import sympy as sp
@@ -85,7 +86,7 @@ def _tail(order: Expr, level: Expr, law: Expr) -> Expr:
     return law.args[1] ** order * Tail(order, factored(law.to_standard(level)), law.func(0, 1))
 
 
-_SPECIALS = {
+_SPECIALS: dict[type, Callable[..., Expr]] = {
     specials.NormalTail: lambda z: _tail(0, z, STANDARD_NORMAL),
     specials.NormalDensity: lambda z: _tail(-1, z, STANDARD_NORMAL),
     specials.NormalTailInverse: lambda chance: TailInverse(factored(chance), STANDARD_NORMAL),

@@ -7,12 +7,15 @@ from functools import lru_cache
 from math import prod
 from typing import Any
 
+from flint import fmpq_mpoly_ctx
+
 from closedform.derivations.proof.algebra.logic import FALSE, TRUE, Every, Formula, Quantified, Some, leaves
 
 Polynomial = Any  # FLINT's fmpz_mpoly
 
 # A set of signs is a sum of these.
 NEGATIVE, ZERO, POSITIVE, UNKNOWN = 1, 2, 4, 7
+NONZERO = POSITIVE | NEGATIVE
 SIGNS = {">": POSITIVE, ">=": POSITIVE | ZERO, "==": ZERO, "!=": POSITIVE | NEGATIVE}
 _OPERATORS = {1: "<", 2: "=", 3: "<=", 4: ">", 5: "distinct", 6: ">="}
 
@@ -84,7 +87,7 @@ def factors_of(polynomial: Polynomial, text: str) -> tuple[int, list[tuple[Polyn
 
 
 def _factored(polynomial: Polynomial, degrees: dict[int, int]) -> tuple[int, list[tuple[Polynomial, int]]]:
-    """A polynomial that is linear in some variable is prime if its two coefficients share nothing, which is quick to see."""
+    """What is linear in some variable is prime if its two coefficients share nothing. That is quick to see."""
     if linear := [index for index, degree in degrees.items() if degree == 1]:
         slope, offset = polynomial.derivative(linear[-1]), polynomial.subs({linear[-1]: 0})
         shared = slope.gcd(offset)
@@ -92,7 +95,11 @@ def _factored(polynomial: Polynomial, degrees: dict[int, int]) -> tuple[int, lis
         sign = 1 if prime.leading_coefficient() > 0 else -1
         number, others = (shared.leading_coefficient(), []) if shared.is_constant() else factors_of(shared, str(shared))
         return sign * number, [*others, (sign * prime, 1)]
-    return polynomial.factor()
+    # python-flint 0.9 overflows when it sorts factors with large whole coefficients, but not with rational ones.
+    context = polynomial.context()
+    number, factors = fmpq_mpoly_ctx.from_context(context).from_dict(polynomial.to_dict()).factor()
+    whole = [({powers: value.p for powers, value in factor.terms()}, power) for factor, power in factors]
+    return number.p, [(context.from_dict(terms), power) for terms, power in whole]
 
 
 def atom(polynomial: Polynomial, signs: int) -> Formula:
@@ -107,7 +114,7 @@ def atom(polynomial: Polynomial, signs: int) -> Formula:
 
 def coefficients(polynomial: Polynomial, index: int) -> list[Polynomial]:
     """Of one variable, from the constant term up."""
-    variable, found = polynomial.context().gen(index), []
+    variable, found = polynomial.context().gen(index), list[Polynomial]()
     while polynomial or not found:
         found.append(polynomial.subs({index: 0}))
         polynomial = (polynomial - found[-1]) / variable

@@ -7,8 +7,10 @@ from fractions import Fraction
 from closedform.derivations.proof.algebra.logic import FALSE, Formula, Quantified, Some, conjuncts, every
 from closedform.derivations.proof.algebra.polynomials import UNKNOWN, ZERO, Atom, atom, script, weight
 from closedform.derivations.proof.algebra.positivity import Positivity
-from closedform.derivations.proof.algebra.reduction import Point, System, reduced, tidied
+from closedform.derivations.proof.algebra.reduction import reduced
 from closedform.derivations.proof.algebra.solver import Solver
+from closedform.derivations.proof.algebra.systems import Point, System
+from closedform.derivations.proof.algebra.tidying import tidied
 
 DIRECT, REDUCED, EXPANDED = "nonlinear real arithmetic", "identities and elimination", "signs of coefficients"
 _GLANCE = 0.08

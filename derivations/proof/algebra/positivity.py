@@ -34,7 +34,7 @@ _SMALL_FACT = 8
 
 @dataclass(frozen=True)
 class Bound:
-    """`slope*x + offset >= 0` for a lower bound, and `offset - slope*x >= 0` for an upper one. The slope is positive."""
+    """`slope*x + offset >= 0` from below, and `offset - slope*x >= 0` from above. The slope is positive."""
 
     slope: Polynomial
     offset: Polynomial
@@ -144,7 +144,7 @@ class Positivity:
             rooms = (low.below(high) for low, high in islice(product(lows, highs), 4))
             rest = list(dict.fromkeys([*rest, *(room for room in rooms if isinstance(room, Atom))]))
             found = UNKNOWN
-            for low, high in islice(product(lows or [None], highs or [None]), 3):
+            for low, high in islice(product(_or_none(lows), _or_none(highs)), 3):
                 found &= self._between(polynomial, index, degrees[index], low, high, rest)
                 if found != UNKNOWN:
                     break
@@ -176,6 +176,10 @@ class Positivity:
         )
         is_strict = any(not sign & ZERO for sign in signs) and not any(sign & ZERO for sign in ends)
         return together & ~ZERO if is_strict else together | ZERO
+
+
+def _or_none(bounds: list[Bound]) -> Sequence[Bound | None]:
+    return bounds or (None,)
 
 
 def _bounds(facts: list[Atom], index: int) -> tuple[list[Bound], list[Bound]]:

@@ -1,76 +1,31 @@
 """Make a system of polynomial conditions smaller: fewer variables, fewer factors and fewer equations."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
 from itertools import product
-from math import isqrt
 
 from flint import fmpq_mat, fmpz_mat
 
-from closedform.derivations.proof.algebra.logic import FALSE, TRUE, Formula, conjuncts, every, leaves, mapped, some
+from closedform.derivations.proof.algebra.logic import FALSE, TRUE, conjuncts, every, leaves
 from closedform.derivations.proof.algebra.polynomials import (
     NEGATIVE,
+    NONZERO,
     POSITIVE,
-    UNKNOWN,
     ZERO,
     Atom,
-    Polynomial,
-    atom,
     coefficients,
     composed,
-    flipped,
     monomials,
-    times,
     value_at,
     weight,
 )
 from closedform.derivations.proof.algebra.positivity import Bound, Positivity, as_bound
+from closedform.derivations.proof.algebra.roots import without_root
 from closedform.derivations.proof.algebra.solver import Solver
+from closedform.derivations.proof.algebra.systems import Point, System
+from closedform.derivations.proof.algebra.tidying import tidied
 
-_NONZERO = POSITIVE | NEGATIVE
 _HEAVIEST = 6000
-_LONGEST_JUDGED = 24
-Point = list[Fraction]
-Restore = tuple[int, Callable[[Point], Fraction]]  # a variable, and its value before a step, from the point after it
-
-
-@dataclass(frozen=True)
-class System:
-    """It has a solution if the system that it came from has one."""
-
-    formula: Formula
-    trail: tuple[Restore, ...] = ()
-    is_tidy: bool = False
-
-    @cached_property
-    def core(self) -> list[Atom]:
-        return [part for part in conjuncts(self.formula) if isinstance(part, Atom)]
-
-    @cached_property
-    def signs(self) -> Positivity:
-        return Positivity(self.core)
-
-    def original_point(self, point: Point) -> Point:
-        point = list(point)
-        for index, restore in reversed(self.trail):
-            point[index] = restore(point)
-        return point
-
-    def with_value(self, index: int, top: Polynomial, bottom: Polynomial, bottom_signs: int) -> "System":
-        """Put `top/bottom` in the place of a variable. The bottom is not zero."""
-
-        def put(item: Atom) -> Formula:
-            if index not in item.variables:
-                return item
-            polynomial = composed(item.polynomial, index, top, bottom)
-            if item.degrees.get(index, 0) % 2 == 0 or item.signs in (ZERO, _NONZERO) or bottom_signs == POSITIVE:
-                return atom(polynomial, item.signs)
-            return atom(-polynomial if bottom_signs == NEGATIVE else polynomial * bottom, item.signs)
-
-        restore = index, lambda point: value_at(top, point) / (value_at(bottom, point) or 1)
-        return System(every(mapped(self.formula, put), atom(bottom, bottom_signs)), (*self.trail, restore))
 
 
 def reduced(system: System, solver: Solver, choice: int = 0, *, forgets: bool = False) -> System:
@@ -86,7 +41,7 @@ def reduced(system: System, solver: Solver, choice: int = 0, *, forgets: bool = 
         smaller = (
             _substituted(system)
             or _projected(system)
-            or (not choice and _without_root(system))
+            or (not choice and without_root(system))
             or (not (forgets or _is_wide(system)) and _scaled(system))
             or _shifted(system)
             or _eliminated(system, solver, max(choice - 1, 0), forgets)
@@ -118,131 +73,6 @@ def _substituted(system: System) -> System | None:
     return None if system is start else system
 
 
-def _without_root(system: System) -> System | None:
-    """Where `r >= 0` and `a*r^2 = u`, a condition that is linear in `r` can be squared."""
-    for equation in (item for item in system.core if item.signs == ZERO):
-        for index in (i for i, degree in equation.degrees.items() if degree == 2):
-            constant, middle, lead = coefficients(equation.polynomial, index)
-            root = lead.context().gen(index)
-            if middle and (centred := _centred(system, index, lead, middle)):
-                return centred
-            if middle or system.signs.signs(root) & NEGATIVE:
-                continue
-            if (sign := system.signs.signs(lead)) in (POSITIVE, NEGATIVE):
-                square = (-constant, lead) if sign == POSITIVE else (constant, -lead)
-                if found := _squared(system, index, *square):
-                    return found
-    return None
-
-
-def _centred(system: System, index: int, lead: Polynomial, middle: Polynomial) -> System | None:
-    """Complete the square, where an atom says which of the two roots is meant."""
-    root = lead.context().gen(index)
-    side = atom(2 * lead * root + middle, POSITIVE | ZERO)
-    stated = next((item for item in system.core if item.text == side.text and item.signs & ZERO), None)
-    if not stated or stated.signs == ZERO or (signs := system.signs.signs(lead)) not in (POSITIVE, NEGATIVE):
-        return None
-    return system.with_value(index, (root if stated.signs == side.signs else -root) - middle, 2 * lead, signs)
-
-
-def _squared(system: System, index: int, top: Polynomial, bottom: Polynomial) -> System | None:
-    changes = {}
-    for item in {item for item in leaves(system.formula) if index in item.variables}:
-        parts = list(enumerate(coefficients(item.polynomial, index)))
-        most = (len(parts) - 1) // 2
-        terms = [part * top ** (power // 2) * bottom ** (most - power // 2) for power, part in parts]
-        plain, rooted = sum(terms[::2]), sum(terms[1::2], 0 * top)
-        slope = system.signs.signs(rooted)
-        if slope == ZERO:
-            changes[item] = atom(plain, item.signs)
-        elif slope in (POSITIVE, NEGATIVE) and len(plain) + len(rooted) <= 80:
-            plain, signs = (plain, item.signs) if slope == POSITIVE else (-plain, flipped(item.signs))
-            # The sum is positive if its plain part is, and otherwise has the sign of this difference of squares.
-            squares = atom(rooted**2 * top - plain**2 * bottom, signs)
-            changes[item] = (
-                some(atom(plain, POSITIVE), squares)
-                if signs & POSITIVE
-                else every(atom(plain, NEGATIVE | ZERO), squares)
-            )
-        else:
-            return None
-
-    def root(point: Point) -> Fraction:
-        square = abs(value_at(top, point) / (value_at(bottom, point) or 1))
-        return Fraction(isqrt(square.numerator * square.denominator * 10**80), square.denominator * 10**40)
-
-    formula = every(mapped(system.formula, lambda item: changes.get(item, item)), atom(top, POSITIVE | ZERO))
-    return System(formula, (*system.trail, (index, root)))
-
-
-def tidied(system: System, settled: frozenset[Formula] = frozenset()) -> System:
-    """Drop the factors of known sign. An atom is judged by those before it only, so no argument is circular."""
-    formula = system.formula
-    if system.is_tidy:
-        return system
-    is_whole = not settled
-    for _ in range(4):
-        before, kept = formula, dict[str, Atom]()
-        parts = sorted(conjuncts(formula), key=lambda part: (not isinstance(part, Atom), weight(part), _degree(part)))
-        others = []
-        for part in parts:
-            is_prime = isinstance(part, Atom) and (part.size > 3 or part.is_variable) and _is_irreducible(part)
-            if not is_prime and part not in settled:
-                known = Positivity(list(kept.values()), steps=25 if isinstance(part, Atom) else 12)
-                part = mapped(part, lambda item, known=known: _without_known_factors(item, known))
-            for new in conjuncts(part):
-                if isinstance(new, Atom) and new.text in kept:
-                    new = atom(new.polynomial, new.signs & kept[new.text].signs)
-                if new == FALSE:
-                    return replace(system, formula=FALSE)
-                if isinstance(new, Atom):
-                    kept[new.text] = new
-                else:
-                    others.append(new)
-        formula = every(*kept.values(), *others)
-        if set(conjuncts(formula)) == set(conjuncts(before)):
-            break
-        if not is_whole or set(kept.values()) <= set(conjuncts(before)):
-            settled = frozenset(conjuncts(formula)) if is_whole else settled | frozenset(conjuncts(before))
-    return replace(system, formula=formula, is_tidy=is_whole)
-
-
-def _is_irreducible(item: Atom) -> bool:
-    return [power for _, power in item.factors] == [1]
-
-
-def _degree(formula: Formula) -> tuple[int, bool]:
-    return (formula.polynomial.total_degree(), formula.signs == _NONZERO) if isinstance(formula, Atom) else (0, False)
-
-
-def _without_known_factors(item: Atom, known: Positivity) -> Formula:
-    signs, rest, whole = item.signs, item.polynomial**0, POSITIVE
-    open_factors = set()
-    zeros = []  # the factors that may vanish
-    for factor, power in item.factors:
-        own = known.signs(factor) if len(factor) <= _LONGEST_JUDGED else known.stated(factor)
-        whole = times(whole, own if power % 2 else times(own, own) & ~NEGATIVE)
-        if own & ZERO:
-            zeros.append((factor, own))
-        if power % 2 and own & POSITIVE and own & NEGATIVE:
-            rest *= factor
-            open_factors.add(str(factor))
-        elif power % 2 and own & NEGATIVE:
-            signs = flipped(signs)
-    if not whole & item.signs or not whole & ~item.signs:
-        return TRUE if whole & item.signs else FALSE
-    if signs == ZERO:
-        return some(*(atom(factor, ZERO) for factor, _ in zeros))
-    if signs & ZERO:
-        return some(atom(rest, signs), *(atom(factor, ZERO) for factor, _ in zeros if str(factor) not in open_factors))
-    nonzero = (
-        atom(factor, own & ~ZERO)
-        for factor, own in zeros
-        if signs == _NONZERO or own != UNKNOWN or str(factor) not in open_factors
-    )
-    return every(TRUE if signs == _NONZERO else atom(rest, signs), *nonzero)
-
-
 def _scaled(system: System) -> System | None:
     """If every condition is homogeneous in some units, choose them so that a positive variable is 1."""
     atoms = list(leaves(system.formula))
@@ -258,7 +88,9 @@ def _scaled(system: System) -> System | None:
     basis, freedom = (matrix.transpose() * matrix).nullspace()
     positive.sort(key=lambda i: -sum(item.degrees.get(i, 0) * item.size for item in atoms))
     weights = [[basis[used.index(i), column] for i in positive] for column in range(freedom)]
-    echelon, rank = fmpq_mat(weights).rref() if freedom else (None, 0)
+    if not freedom:
+        return None
+    echelon, rank = fmpq_mat(weights).rref()
     one = atoms[0].polynomial ** 0
     for row in range(rank):
         system = system.with_value(
@@ -275,7 +107,7 @@ def _projected(system: System) -> System | None:
     for index in sorted(frozenset().union(*(item.variables for item in system.core)) - tangled):
         holding = [item for item in system.core if index in item.variables]
         if not 0 < len(holding) <= 6 or any(
-            item.degrees[index] > 1 or item.signs in (ZERO, _NONZERO) for item in holding
+            item.degrees[index] > 1 or item.signs in (ZERO, NONZERO) for item in holding
         ):
             continue
         bounds = []
@@ -360,7 +192,7 @@ def _eliminated(system: System, solver: Solver, choice: int, forgets: bool) -> S
         for _, item, index in pivots[: 40 if forgets else 12]:
             offset, slope = coefficients(item.polynomial, index)
             signs = known.signs(slope)
-            if signs in (POSITIVE, NEGATIVE) or (signs == _NONZERO and not forgets):
+            if signs in (POSITIVE, NEGATIVE) or (signs == NONZERO and not forgets):
                 options.append(without_bounds(index).with_value(index, -offset, slope, signs))
                 if item.size <= 2 or forgets or len(options) > 2 + choice:
                     break

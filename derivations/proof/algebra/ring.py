@@ -14,7 +14,15 @@ from closedform.derivations.proof.algebra.logic import (
     expressions,
     some,
 )
-from closedform.derivations.proof.algebra.polynomials import NEGATIVE, POSITIVE, SIGNS, ZERO, Polynomial, atom
+from closedform.derivations.proof.algebra.polynomials import (
+    NEGATIVE,
+    POSITIVE,
+    SIGNS,
+    ZERO,
+    Polynomial,
+    atom,
+    factors_of,
+)
 
 _MOST_TERMS = 20_000
 _HIGHEST_POWER = 40
@@ -88,7 +96,7 @@ class Ring:
             top, bottom = self._ratio(formula.expr)
         except OverflowError:
             return TRUE
-        signs, (number, factors) = SIGNS[formula.relation], bottom.factor()
+        signs, (number, factors) = SIGNS[formula.relation], factors_of(bottom, str(bottom))
         if signs not in (ZERO, POSITIVE | NEGATIVE):
             top *= number
             for factor, power in factors:

@@ -17,7 +17,7 @@ from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import COMPARISONS, Node
 from closedform.runtime.primitives import Primitives
 
-_DIGITS, _TIE_DIGITS = 30, 100
+_DIGITS, _TIE_DIGITS = 30, 60
 _ALGEBRAIC_LAWS = ("Uniform", "Triangular", "Discrete")
 
 
@@ -36,17 +36,19 @@ class Confirmer:
     derived: Callable[[], Derived]
     proves: Callable[[Statement], bool]
 
+    def seems_to_fail(self, statement: Statement, point: Point) -> bool:
+        """The quick first step of `confirmed`."""
+        return self._failing(_without_quantifiers(statement), point, _DIGITS) is not None
+
     def confirmed(self, statement: Statement, point: Point) -> Counterexample | None:
         """A quantifier ranges over every value, so the part of a statement that has one is settled by a proof."""
-        plain = tuple(node for node in statement.given if not calls([node], *QUANTIFIERS))
-        is_quantified = len(plain) < len(statement.given) or bool(calls([statement.show], *QUANTIFIERS))
-        show = parse("0 > 1", "") if calls([statement.show], *QUANTIFIERS) else statement.show
-        numeric = replace(statement, given=plain, show=show)
+        numeric = _without_quantifiers(statement)
+        is_quantified = numeric != statement
         found = self._failing(numeric, point, _DIGITS)
         if found and not found[2].is_firm:
             first, found = found[2], self._failing(numeric, point, _TIE_DIGITS)
             # A tie counts only if more digits narrow it.
-            if found and not found[2].is_firm and found[2].doubt > 1e-30 * first.doubt:
+            if found and not found[2].is_firm and found[2].doubt > 1e-12 * first.doubt:
                 return None
         if not found:
             return None
@@ -57,7 +59,7 @@ class Confirmer:
             doubtful = (
                 statement.given
                 if not reading.premises.is_firm
-                else [node for node in statement.given if node not in plain]
+                else [node for node in statement.given if node not in numeric.given]
             )
             if not self.proves(_at_point(statement, point, Node("and", (*doubtful, Node("not", (statement.show,)))))):
                 return None
@@ -67,7 +69,7 @@ class Confirmer:
                 return None
             findings = (
                 _findings(statement, statement.show, site)
-                if show is statement.show
+                if numeric.show is statement.show
                 else ["no value of its variables does what it says"]
             )
             values = {name: _shown(estimate) for name, estimate in vars(site).get("solution", {}).items()}
@@ -99,7 +101,7 @@ class Confirmer:
         )
 
     def _is_true_tie(self, statement: Statement, point: Point) -> bool:
-        """Algebraic numbers of this size that agree to a hundred digits are equal. A far tail can hide below that."""
+        """Algebraic numbers of this size that agree to sixty digits are equal. A far tail can hide below that."""
         model = self.primitives
         if any(
             value and not (1e-12 < abs(value) < 1e12 and (rounded(value, 12) == value or value.denominator < 10**6))
@@ -128,6 +130,13 @@ class Confirmer:
             and not set(model.inputs(test)) & set(model.decisions)
             for test in tests
         )
+
+
+def _without_quantifiers(statement: Statement) -> Statement:
+    given = tuple(node for node in statement.given if not calls([node], *QUANTIFIERS))
+    return replace(
+        statement, given=given, show=parse("0 > 1", "") if calls([statement.show], *QUANTIFIERS) else statement.show
+    )
 
 
 def _is_about_bounds(test: Node, model: Primitives) -> bool:

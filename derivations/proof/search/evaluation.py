@@ -63,7 +63,9 @@ class Arithmetic(Protocol):
     primitives: Primitives
     rounding: Number  # relative error of one operation
     step: Fraction  # relative size of a finite difference
-    offsets: tuple[int, ...]
+
+    @property
+    def offsets(self) -> tuple[int, ...]: ...
 
     def number(self, exact: Fraction) -> Estimate: ...
 
@@ -275,6 +277,8 @@ class Site:
         sign = 0 if is_tie else 1 if gap.value > 0 else -1
         size = float(abs(left.value)) + float(abs(right.value))
         clearance = math.log1p(min(float(abs(gap.value)) / (float(gap.error) + 1e-15 * size + 1e-300), 1e300))
+        if 0 < float(left.value) * float(right.value) < math.inf:  # still a guide when the sides are far apart
+            clearance += abs(math.log(abs(float(left.value))) - math.log(abs(float(right.value))))
         state = 1 if sign in _SIGNS[node.op] else -1
         return Truth(
             state,

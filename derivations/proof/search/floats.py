@@ -47,7 +47,6 @@ class Floats:
         self._thorough: set[Key] = set()
         self._wants_all = False
         self._means: dict[tuple[Node, Key], Estimate] = {}
-        self.regimes: dict[Key, str] = {}
 
     def number(self, exact: Fraction) -> Estimate:
         return Estimate(float(exact), 0.0 if exact.denominator == 1 else self.rounding * abs(float(exact)))
@@ -96,7 +95,7 @@ class Floats:
         With `wants_all`, each solve lists every solution, one point at a time. `is_inside` vouches for the assumptions.
         """
         if len(self._solved) + len(self._means) > 200_000:
-            self._solved, self._means, self._thorough, self.regimes = {}, {}, set(), {}
+            self._solved, self._means, self._thorough = {}, {}, set()
         found: list[Found | None] = [None] * len(points)
         waiting, self._wants_all = list(range(len(points))), wants_all
         checked = set()
@@ -133,7 +132,6 @@ class Floats:
         for row, key in enumerate(keys):
             values = {name: float(column[row]) for name, column in chunk.values.items()}
             self._solved[key] = [_estimates(values)] if chunk.status[row] == "solved" else []
-            self.regimes[key] = chunk.regime[row]
 
 
 def _estimates(values: Mapping[str, float]) -> dict[str, Estimate]:

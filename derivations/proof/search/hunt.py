@@ -19,6 +19,7 @@ _KEPT = 12
 class Reading:
     premises: Truth
     conclusion: Truth | None  # not asked for unless the premises hold
+    unmet: int = 0  # how many premises there are from the first that fails
 
     @property
     def fails(self) -> bool:
@@ -36,16 +37,16 @@ class Reading:
     def rank(self) -> tuple[int, float]:
         """Higher is nearer to a clear failure."""
         if self.conclusion is None:
-            return 0, self.premises.margin
+            return -self.unmet, self.premises.margin or -50.0
         return 1 + self.fails + (self.conclusion.state == -1 and self.conclusion.is_firm), -self.conclusion.margin
 
 
 def read(statement: Statement, site: Site) -> Reading:
     premises = all_of([])
-    for node in statement.given:
+    for place, node in enumerate(statement.given):
         premises = all_of([premises, site.truth(node)])
         if premises.state != 1:
-            return Reading(premises, None)
+            return Reading(premises, None, len(statement.given) - place)
     return Reading(premises, site.truth(statement.show))
 
 
@@ -58,7 +59,7 @@ class Hunt:
     witness: Point | None = None
     _pool: list[tuple[tuple[int, float], Point]] = field(default_factory=list)
     _seen: set[tuple[Fraction, ...]] = field(default_factory=set)
-    _batch: int = 6
+    _batch: int = 10
 
     def __post_init__(self) -> None:
         self.shape = Shape.of(self.statement.show)
@@ -131,8 +132,8 @@ class Hunt:
 
     def _child(self) -> Point | None:
         draw = self.points.random
-        if not self._pool:
-            return self.points.entered(self.points.near(self.start), 30)
+        if not self._pool or draw.random() < (0.6 if len(self._seen) < 40 else 0.25):
+            return self.points.entered(self.points.plain_start() if draw.random() < 0.8 else self.start, 30)
         kind = draw.random()
         parent = draw.choice(self._pool[:3] if kind < 0.4 else self._pool[:_KEPT] if kind < 0.6 else self._pool)[1]
         child = self.points.near(parent)
@@ -140,15 +141,17 @@ class Hunt:
         return settled if self.points.is_inside(settled) else child
 
     def _visit(self, points: list[Point]) -> Iterator[Point]:
-        points = [
-            point for point in points if (key := tuple(point.values())) not in self._seen and not self._seen.add(key)
-        ]
+        fresh = {key: point for point in points if (key := tuple(point.values())) not in self._seen}
+        points = list(fresh.values())
+        self._seen.update(fresh)
         trials = self._worst_on_lines(points) if self.is_scanned else points
         readings = self.readings([trial for trial in trials if trial])
         found = []
         for point, trial in zip(points, trials, strict=True):
             reading = readings.pop(0) if trial else None
-            self._pool.append((reading.rank if reading else (-1, 0.0), point))
+            # A tie may be a derivative too small for floats, so the search is not drawn to it.
+            is_tie = bool(reading and reading.fails and not reading.is_firm)
+            self._pool.append(((1, -50.0) if is_tie else reading.rank if reading else (-100, 0.0), point))
             if reading and reading.conclusion:
                 self.tested, self.witness = self.tested + 1, self.witness or trial
             if reading and trial and reading.fails:
@@ -177,7 +180,10 @@ class Hunt:
         curves = ([(place, value) for place in line if (value := next(heights)) is not None] for line in lines)
         worst = (worst_places(shape, curve) for curve in curves)
         names = (axis, *shape.further)
-        return [places and point | dict(zip(names, places, strict=True)) for point, places in zip(points, worst, strict=True)]
+        return [
+            point | dict(zip(names, places, strict=True)) if places else None
+            for point, places in zip(points, worst, strict=True)
+        ]
 
     def simplified(self, point: Point, seconds: float) -> Point:
         """With rounder values, or the defaults, wherever the failure stays as clear."""

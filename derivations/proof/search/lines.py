@@ -30,12 +30,16 @@ def line_through(points: Points, point: Point, axis: str) -> list[Fraction]:
             if abs(outside - inside) > abs(inside) / 100:
                 middle = (inside + outside) / 2
                 inside, outside = (middle, outside) if is_inside(Fraction(centre + middle)) else (inside, middle)
-        values.update(filter(is_inside, (_plain(centre + inside * share, abs(inside) / 200) for share in _SHARES if inside)))
+        values.update(
+            filter(is_inside, (_plain(centre + inside * share, abs(inside) / 200) for share in _SHARES if inside))
+        )
     return sorted(values)
 
 
 def _plain(value: float, slack: float) -> Fraction:
-    return next((short for digits in range(1, 12) if abs((short := rounded(value, digits)) - value) <= slack), Fraction(value))
+    return next(
+        (short for digits in range(1, 12) if abs((short := rounded(value, digits)) - value) <= slack), Fraction(value)
+    )
 
 
 def worst_places(shape: Shape, curve: Sequence[tuple[Fraction, float]]) -> list[Fraction] | None:
@@ -47,7 +51,9 @@ def worst_places(shape: Shape, curve: Sequence[tuple[Fraction, float]]) -> list[
             return shape.sign * (ys[first] - ys[last])
         if shape.kind == "unimodal":
             return min(ys[first], ys[last]) - ys[middle]
-        return shape.sign * (ys[middle] - ys[first] - (ys[last] - ys[first]) * (xs[middle] - xs[first]) / (xs[last] - xs[first]))
+        return shape.sign * (
+            ys[middle] - ys[first] - (ys[last] - ys[first]) * (xs[middle] - xs[first]) / (xs[last] - xs[first])
+        )
 
     places = range(len(curve))
     worst = max(pairwise(places) if shape.kind == "trend" else combinations(places, 3), key=fault, default=None)

@@ -63,6 +63,10 @@ class Points:
             name: self.pinned.get(name, known.get(name, self.defaults.get(name, Fraction(1)))) for name in self.names
         }
 
+    def plain_start(self) -> Point:
+        """Values near 1, which owe nothing to the defaults and so reach other regimes."""
+        return self.completed({name: rounded(self.random.lognormvariate(0, 1), 1) for name in self.names})
+
     def _holds(self, test: Node, point: Point) -> bool:
         try:
             return bool(evaluate_exactly(test, point))

@@ -1,4 +1,4 @@
-"""A chart is one way of meeting the conditions that every solution must meet. The charts of a game cover its solutions."""
+"""A chart is one way to meet the conditions that every solution must meet. A game's charts cover its solutions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""The conditions that a best choice must meet on a branch. They assume no constraint qualification that is not checked."""
+"""The conditions that a best choice must meet on a branch. No constraint qualification is taken on trust."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -90,7 +90,9 @@ def _plainer(item: Condition, here: Formula, facts: Facts, argument: Argument) -
     if not item.expr.has(QuadraticRoot):
         return item
     guess = simplified(without_root(simplified(item, facts), facts), facts)
-    return guess if not guess.expr.has(QuadraticRoot) and argument.decider.at(1).rules_out(here, opposite(guess)) else item
+    return (
+        guess if not guess.expr.has(QuadraticRoot) and argument.decider.at(1).rules_out(here, opposite(guess)) else item
+    )
 
 
 def _closed(region: Facts, domain: Formula, argument: Argument) -> Facts:

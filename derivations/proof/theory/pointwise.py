@@ -6,7 +6,7 @@ from closedform.derivations.calculus.cases import Case
 from closedform.derivations.calculus.tails import Tail
 from closedform.derivations.language.claims import SHAPES, Statement, calls, elementary, spelled_out
 from closedform.derivations.proof.algebra.decider import Decider, Decision
-from closedform.derivations.proof.algebra.logic import TRUE, Formula, compare, every, expressions, some
+from closedform.derivations.proof.algebra.logic import TRUE, Formula, compare, conjuncts, every, expressions, some
 from closedform.derivations.proof.theory.atlas import Atlas
 from closedform.derivations.proof.theory.cases import Situation, moving_worlds, situations
 from closedform.derivations.proof.theory.comparisons import against_all, against_rivals, between_worlds
@@ -43,6 +43,15 @@ class Pointwise:
         formula = self.formula if formula is None else formula
         for situation in situations(self.scene, formula, self.moving, is_empty):
             yield from failures_in(situation, self.scene, formula)
+
+    def by_regime(self) -> Iterator[tuple[str, list[Failure]]]:
+        """Each situation that the premises allow, with the failures in it that are not quickly ruled out."""
+        for situation in situations(self.scene, self.premises, self.moving, self.decider.at(0).rules_out):
+            if not self.decider.at(0).rules_out(
+                situation.filled(every(_without_slopes(self.premises), situation.facts))
+            ):
+                failures = failures_in(situation, self.scene, self.formula)
+                yield situation.name, [one for one in failures if self._decide(one.formula, 1).answer != "unsat"]
 
     def ruled_out(self, failure: Failure, rounds: int = 5) -> Decision:
         """Local conditions are tried first, as comparisons of payoffs raise the degree."""
@@ -101,7 +110,7 @@ class Pointwise:
         if self.scene.worlds:
             proof.methods.add(CONDITIONS)
             proof.steps.append(
-                "Every solution meets the optimality conditions of one of the cases below, or of one that the premises exclude"
+                "Every solution meets the optimality conditions of a case below, or of one that is excluded"
             )
         if expressions(self.formula).has(Total) and self.moving:
             proof.methods.add(IMPLICIT)
@@ -130,6 +139,10 @@ class Pointwise:
         if failed:
             raise NoProof(f"the case '{failed[0]}' was not settled")
         return proof
+
+
+def _without_slopes(formula: Formula) -> Formula:
+    return every(*(part for part in conjuncts(formula) if not expressions(part).has(Total)))
 
 
 def _instances(scene: Scene, lemma: Statement) -> Iterator[Formula]:

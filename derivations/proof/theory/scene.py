@@ -33,6 +33,7 @@ from closedform.derivations.proof.algebra.logic import (
 )
 from closedform.derivations.proof.theory.atlas import Atlas, Key
 from closedform.runtime.expressions.tree import COMPARISONS, Node
+from closedform.runtime.primitives import Primitives
 
 _DENIALS = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 _SOLVES = ("at", "diff", OTHER)
@@ -77,7 +78,7 @@ def lowered(model: SymbolicModel, node: Node) -> Expr:
     return with_seams(model.lower(node, "claims", model.known_to(None)))
 
 
-def _corners(quantifier: Node) -> list[dict[str, Node]]:
+def _corners(quantifier: Node, model: Primitives) -> list[dict[str, Node]]:
     """Each variable in turn at the tightest of its lower or of its upper bounds, as the body spells them."""
     names, body = [name.text for name in quantifier.args[:-1]], quantifier.args[-1]
     corners: list[dict[str, Node]] = [{}]
@@ -85,7 +86,9 @@ def _corners(quantifier: Node) -> list[dict[str, Node]]:
         ends: dict[str, list[Node]] = {"min": [], "max": []}
         for test in (part for part in body.walk() if part.op in COMPARISONS):
             for side, (own, other) in enumerate((test.args, test.args[::-1])):
-                is_total = not any(part.op in ("/", "^") or is_call(part, "sqrt", "log") for part in other.walk())
+                is_total = not any(
+                    part.op in ("/", "^") or is_call(part, "sqrt", "log") for part in model.inline(other).walk()
+                )
                 if own == name_node(name) and is_total and set(other.names()).isdisjoint(names[place:]):
                     ends["min" if ("<" in test.op) == (side == 0) else "max"].append(other)
         values = [call(word, *bounds) if bounds[1:] else bounds[0] for word, bounds in ends.items() if bounds]
@@ -233,7 +236,10 @@ class Scene:
         if (node.text == "exists") == value:
             return Quantified("exists", tuple(bound.values()), body)
         # Solvers are weak on quantifiers, and the corners of the range often settle the matter.
-        corners = (self.truth(node.args[-1].substitute(corner), scope, value, surely) for corner in _corners(node))
+        corners = (
+            self.truth(node.args[-1].substitute(corner), scope, value, surely)
+            for corner in _corners(node, self.model.primitives)
+        )
         return every(Quantified("forall", tuple(bound.values()), body), *corners)
 
     def _solves_within(self, node: Node) -> bool:

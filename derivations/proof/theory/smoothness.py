@@ -51,7 +51,7 @@ def undefined_where(exprs: list[Expr]) -> Formula:
     """Holds wherever one of `exprs` is undefined, and perhaps elsewhere."""
     if any(map(is_undefined, exprs)):
         return TRUE
-    found = []
+    found: list[Formula] = []
     for node in in_order(sp.Tuple(*exprs).atoms(sp.Pow, sp.log)):
         if isinstance(node, sp.log) or not (node.exp.is_Rational and node.exp > 0):
             found += _edges(node)
