@@ -138,7 +138,7 @@ class Judge:
                         break
                 except NoProof as failure:
                     reason = f"no proof was found, as {failure}"
-                    self._search([task for task in tasks if not task.proof], self.timeout / 4)
+                    self._search([task for task in tasks if not task.proof], self.timeout / 5)
                     break
                 self._search([task for task in tasks if not task.proof], searching * self.timeout)
             if all(task.proof for task in tasks):

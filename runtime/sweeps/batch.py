@@ -4,6 +4,7 @@ Closed forms come first, with a scan where one decision is not concave; then the
 general search.
 """
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -33,6 +34,7 @@ class Thresholds:
     formulas: float = 5_000_000
     newton: float = 3000
     search_seconds: float = 30  # compiling the general search takes about this long, once for all models
+    give_up_at: float = math.inf  # on the monotonic clock: rows that then still need a search of their own fail
 
 
 class Batch:
@@ -217,6 +219,9 @@ class Batch:
         patience = self.thresholds.search_seconds / (20 if is_compiled(search_rows) else 1)
         started = time.perf_counter()
         for done, row in enumerate(rest.tolist(), 1):
+            if time.monotonic() > self.thresholds.give_up_at:
+                self.outcomes[~self.solved] = STALLED
+                return
             if not self.solved[row]:
                 self._solve_row(row)
             expected = (time.perf_counter() - started) / done * (len(rest) - done) * self.weight

@@ -1,5 +1,6 @@
 """Solve one group of players for a table of points: stage by stage where formulas allow, and else row by row."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,7 +48,10 @@ class GameRows:
                 return
             self._by_stages()
             for row in np.flatnonzero(~self.trusted).tolist():
-                self._solve_row(row)
+                if time.monotonic() > self.thresholds.give_up_at:
+                    self.ranks[row] = STATUS_ORDER.index("failed")
+                else:
+                    self._solve_row(row)
 
     def _reply(self, optimiser: Optimiser, player: Player) -> Batch:
         game, key = self.game, optimiser.record.key

@@ -34,6 +34,7 @@ from closedform.derivations.proof.algebra.solver import Solver
 
 INTERVALS, SIGN_RULES = "interval arithmetic", "sign rules for distributions"
 _MOST_REFINEMENTS = 60
+_MANY_FUNCTIONS = 7
 _EFFORTS = (1.0, 4.0, 10.0, float("inf"))  # processor seconds for one formula, by its rounds
 
 
@@ -134,16 +135,14 @@ class Decider:
 
     def decide(self, formula: Formula) -> Decision:
         rounds, known = self._decided.get(formula, (-1, Decision("unknown")))
-        if known.answer != "unsat" and rounds < self.rounds:
-            known = self._with_effort(formula)
-            self._decided[formula] = self.rounds, known
+        # More effort does not help with many functions at once.
+        own = self.at(1) if len(functions_in(formula)) > _MANY_FUNCTIONS else self
+        if known.answer != "unsat" and rounds < own.rounds:
+            known = Decision("unknown")
+            with self.solver.effort(_EFFORTS[min(own.rounds, 3)]):
+                known = own._start(_prepared(formula))
+            self._decided[formula] = own.rounds, known
         return replace(known, methods=set(known.methods), obligations=list(known.obligations))
-
-    def _with_effort(self, formula: Formula) -> Decision:
-        is_wide = len(functions_in(formula)) > 8 or len(expressions(formula).free_symbols) > 40
-        with self.solver.effort(_EFFORTS[min(self.rounds, 2 if is_wide else 3)]):
-            return self._start(_prepared(formula))
-        return Decision("unknown")
 
     def _start(self, formula: Formula) -> Decision:
         plain = every(*(part for part in conjuncts(formula) if not isinstance(part, Quantified)))

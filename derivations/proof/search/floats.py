@@ -1,6 +1,7 @@
 """Statements in floats, for many points at once. What is found here is only a suspect."""
 
 import math
+import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -30,7 +31,6 @@ _OPERATIONS: dict[str, Callable[..., float]] = PLAIN | {
     "exp": math.exp,
     "log": math.log,
 }
-_UNCOMPILED = Thresholds(math.inf, math.inf, math.inf)
 
 
 @dataclass
@@ -46,6 +46,7 @@ class Floats:
         self._solved: dict[Key, list[dict[str, Estimate]]] = {}
         self._thorough: set[Key] = set()
         self._wants_all = False
+        self._unfinished: list[Key] = []
         self._means: dict[tuple[Node, Key], Estimate] = {}
 
     def number(self, exact: Fraction) -> Estimate:
@@ -88,11 +89,18 @@ class Floats:
         return self._means[key]
 
     def over(
-        self, points: Sequence[Point], ask: Callable[[Site], Found], *, wants_all: bool = False, is_inside: bool = False
+        self,
+        points: Sequence[Point],
+        ask: Callable[[Site], Found],
+        *,
+        wants_all: bool = False,
+        is_inside: bool = False,
+        until: float = math.inf,
     ) -> list[Found | None]:
         """`ask` at each point, or None where that is outside the claim. The solves of all points are batched.
 
         With `wants_all`, each solve lists every solution, one point at a time. `is_inside` vouches for the assumptions.
+        Once the monotonic clock passes `until`, points that need a slow solve are skipped.
         """
         if len(self._solved) + len(self._means) > 200_000:
             self._solved, self._means, self._thorough = {}, {}, set()
@@ -100,7 +108,7 @@ class Floats:
         waiting, self._wants_all = list(range(len(points))), wants_all
         checked = set()
         while waiting:
-            pending, rows, waiting = set(), waiting, []
+            pending, rows, waiting = dict[Key, None](), waiting, []
             for row in rows:
                 try:
                     site = Site(self, {name: self.number(value) for name, value in points[row].items()})
@@ -109,29 +117,35 @@ class Floats:
                         checked.add(row)
                     found[row] = ask(site)
                 except _Pending as missing:
-                    pending.add(missing.key)
+                    pending[missing.key] = None
                     waiting.append(row)
                 except (Outside, Undefined, OverflowError):
                     pass
             groups = defaultdict(list)
-            for key in sorted(pending):
+            for key in pending:
                 groups[tuple(name for name, _ in key)].append(key)
             for keys in groups.values():
-                self._solve(keys)
+                self._solve(keys, until)
+        while self._unfinished:
+            del self._solved[self._unfinished.pop()]
         return found
 
-    def _solve(self, keys: list[Key]) -> None:
+    def _solve(self, keys: list[Key], until: float) -> None:
         columns = {name: np.array([key[place][1] for key in keys]) for place, (name, _) in enumerate(keys[0])}
         derived = self.derived()
         try:
-            chunk = Sweeper(derived, "", {}, len(keys), _UNCOMPILED).solve(columns, 0)
+            chunk = Sweeper(derived, "", {}, len(keys), Thresholds(math.inf, math.inf, math.inf, until)).solve(
+                columns, 0
+            )
         except ModelError:  # rounding put a point outside the assumptions
             for key in keys:
-                self._solve([key]) if keys[1:] else self._solved.setdefault(key, [])
+                self._solve([key], until) if keys[1:] else self._solved.setdefault(key, [])
             return
         for row, key in enumerate(keys):
             values = {name: float(column[row]) for name, column in chunk.values.items()}
             self._solved[key] = [_estimates(values)] if chunk.status[row] == "solved" else []
+            if chunk.status[row] == "failed" and time.monotonic() > until:
+                self._unfinished.append(key)
 
 
 def _estimates(values: Mapping[str, float]) -> dict[str, Estimate]:

@@ -1,5 +1,6 @@
 """Search for a point at which a statement fails, steered by how near each point comes to failing."""
 
+import math
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from closedform.derivations.proof.search.lines import line_through, worst_places
 from closedform.derivations.proof.search.points import Points, rounded
 
 _KEPT = 12
+_POINT_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -76,8 +78,8 @@ class Hunt:
         solution = self.floats.over([free], lambda site: site.solution)[0] if held else None
         return point | {name: Fraction(solution[name].value) for name in held} if solution else point
 
-    def readings(self, points: list[Point]) -> list[Reading | None]:
-        return self.floats.over(points, lambda site: read(self.flat, site))
+    def readings(self, points: list[Point], until: float = math.inf) -> list[Reading | None]:
+        return self.floats.over(points, lambda site: read(self.flat, site), until=until)
 
     def at(self, known: Mapping[str, Fraction], *, insists: bool = False) -> Iterator[Point]:
         """The suspects at or beside a point that a solver proposed. Every solution there is looked at.
@@ -97,7 +99,7 @@ class Hunt:
         if self.is_scanned:
             further = {name: known[name] for name in self.flat.free if name in known}
             yield from self._suspects([self.flat_points.completed(one | further) for one in near[-1:]])
-        yield from self._visit(near[-1:] if self.is_scanned else near)
+        yield from self._visit(near[-1:] if self.is_scanned else near, time.monotonic() + _POINT_SECONDS)
         for one in () if self.is_scanned else near[-1:]:
             if insists or self._fails_elsewhere(one):
                 yield one
@@ -118,7 +120,7 @@ class Hunt:
             yield from self.at(first)
         while (started := time.monotonic()) < ended and self.points.movable:
             fresh = [point for point in (self._child() for _ in range(self._batch)) if point]
-            yield from self._visit(fresh)
+            yield from self._visit(fresh, ended)
             spent = time.monotonic() - started
             # A batch has a fixed cost, so it shrinks only when it is really slow.
             self._batch = max(1, self._batch // 2) if spent > 1.5 else min(self._batch * (3 if spent < 0.5 else 1), 500)
@@ -132,7 +134,8 @@ class Hunt:
 
     def _child(self) -> Point | None:
         draw = self.points.random
-        if not self._pool or draw.random() < (0.6 if len(self._seen) < 40 else 0.25):
+        # The author's own values come first, since a counterexample near them says more.
+        if not self._pool or draw.random() < (0.1 if len(self._seen) < 40 else 0.6 if len(self._seen) < 80 else 0.25):
             return self.points.entered(self.points.plain_start() if draw.random() < 0.8 else self.start, 30)
         kind = draw.random()
         parent = draw.choice(self._pool[:3] if kind < 0.4 else self._pool[:_KEPT] if kind < 0.6 else self._pool)[1]
@@ -140,12 +143,12 @@ class Hunt:
         settled = self._at_optimum(child) if self.witness is None and draw.random() < 0.3 else child
         return settled if self.points.is_inside(settled) else child
 
-    def _visit(self, points: list[Point]) -> Iterator[Point]:
+    def _visit(self, points: list[Point], until: float) -> Iterator[Point]:
         fresh = {key: point for point in points if (key := tuple(point.values())) not in self._seen}
         points = list(fresh.values())
         self._seen.update(fresh)
-        trials = self._worst_on_lines(points) if self.is_scanned else points
-        readings = self.readings([trial for trial in trials if trial])
+        trials = self._worst_on_lines(points, until) if self.is_scanned else points
+        readings = self.readings([trial for trial in trials if trial], until)
         found = []
         for point, trial in zip(points, trials, strict=True):
             reading = readings.pop(0) if trial else None
@@ -165,7 +168,7 @@ class Hunt:
             point for point, reading in zip(points, self.readings(points), strict=True) if reading and reading.fails
         )
 
-    def _worst_on_lines(self, points: list[Point]) -> list[Point | None]:
+    def _worst_on_lines(self, points: list[Point], until: float) -> list[Point | None]:
         """For each point, the two or three values of the axis at which the shape looks worst."""
         assert self.shape
         shape, axis = self.shape, self.shape.axes[0]
@@ -176,7 +179,7 @@ class Hunt:
 
         lines = [line_through(self.points, point, axis) for point in points]
         rows = [point | {axis: place} for point, line in zip(points, lines, strict=True) for place in line]
-        heights = iter(self.floats.over(rows, height, is_inside=True))
+        heights = iter(self.floats.over(rows, height, is_inside=True, until=until))
         curves = ([(place, value) for place in line if (value := next(heights)) is not None] for line in lines)
         worst = (worst_places(shape, curve) for curve in curves)
         names = (axis, *shape.further)
