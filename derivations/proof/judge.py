@@ -22,7 +22,7 @@ from closedform.derivations.proof.workbench import Instance, Workbench
 from closedform.derivations.source import Source
 
 _GLANCE_SECONDS = 0.4
-_SHARES = ((0.08, 0.06), (0.7, 0.15))  # of the time, for proving and then for searching
+_SHARES = ((0.08, 0.12), (0.35, 0.12), (0.25, 0.1))  # of the time, for proving and then for searching
 _MOST_REJECTED = 30  # suspects that high precision clears, after which floats are not believed for this statement
 
 

@@ -28,7 +28,6 @@ from closedform.runtime.expressions.constants import constant_value
 
 # What is true of any density is true of these, so a counterexample for one of them is a counterexample.
 _STAND_INS = ("Normal(1, 1)", "Logistic(20, 10)", "Normal(-1, 3)")
-_POINT_PROOF_SECONDS = 20
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ class Workbench:
         finally:
             self.solver.deadline = outer
 
-    def proves(self, statement: Statement, seconds: float = _POINT_PROOF_SECONDS, rounds: int = 3) -> bool:
+    def proves(self, statement: Statement, seconds: float = 20, rounds: int = 3) -> bool:
         with self.limited(seconds):
             try:
                 Prover(self.atlas, self.decider.at(rounds)).prove(statement)

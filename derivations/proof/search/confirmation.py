@@ -1,12 +1,12 @@
 """Confirm a suspect from the primitives. Nothing else makes a claim refuted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import mpmath
 
-from closedform.derivations.language.claims import QUANTIFIERS, Statement, calls, is_call
+from closedform.derivations.language.claims import QUANTIFIERS, Statement, calls, is_call, name_node
 from closedform.derivations.proof.search.evaluation import Estimate, Outside, Site, Undefined
 from closedform.derivations.proof.search.floats import Point
 from closedform.derivations.proof.search.hunt import Reading, read
@@ -18,6 +18,7 @@ from closedform.runtime.expressions.tree import COMPARISONS, Node
 from closedform.runtime.primitives import Primitives
 
 _DIGITS, _TIE_DIGITS = 30, 60
+_PROOF_SECONDS = 25
 _ALGEBRAIC_LAWS = ("Uniform", "Triangular", "Discrete")
 
 
@@ -34,7 +35,8 @@ class Counterexample:
 class Confirmer:
     primitives: Primitives
     derived: Callable[[], Derived]
-    proves: Callable[[Statement], bool]
+    proves: Callable[[Statement, float], bool]  # within so many seconds
+    _attempts: int = 0
 
     def seems_to_fail(self, statement: Statement, point: Point) -> bool:
         """The quick first step of `confirmed`."""
@@ -61,7 +63,11 @@ class Confirmer:
                 if not reading.premises.is_firm
                 else [node for node in statement.given if node not in numeric.given]
             )
-            if not self.proves(_at_point(statement, point, Node("and", (*doubtful, Node("not", (statement.show,)))))):
+            denial = _at_point(statement, point, Node("and", (*doubtful, Node("not", (statement.show,)))))
+            # Points differ widely in how hard they are, so several are tried briefly before any is tried for long.
+            self._attempts += 1
+            seconds = min(2 + self._attempts, _PROOF_SECONDS) if point.keys() - statement.fix else _PROOF_SECONDS
+            if not self.proves(replace(denial, given=(*denial.given, *self._enclosure(site))), seconds):
                 return None
             method += ", and a proof at that point"
         with precise.working():
@@ -93,6 +99,15 @@ class Confirmer:
                 if all(len(solutions) <= pick + 1 for solutions in precise.solved.values()):
                     break
         return None
+
+    def _enclosure(self, site: Site) -> Iterator[Node]:
+        """Bounds about the solution that was confirmed, so that a proof need not rule out each other regime."""
+        for name, estimate in vars(site).get("solution", {}).items():
+            if name in self.primitives.decisions and name not in site.inputs and abs(estimate.value) > 1e-9:
+                ends = sorted(rounded(float(estimate.value) * factor, 3) for factor in (0.99, 1.01))
+                yield from (
+                    Node(op, (name_node(name), parse(str(end), name))) for op, end in zip("><", ends, strict=True)
+                )
 
     def _is_rational(self, node: Node) -> bool:
         parts = self.primitives.inline(node).walk()

@@ -2,16 +2,17 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from closedform.derivations.language.claims import Statement
 from closedform.derivations.language.shapes import WEIGHT, Shape
 from closedform.derivations.proof.search.evaluation import Site, Truth, all_of
 from closedform.derivations.proof.search.floats import Floats, Point
-from closedform.derivations.proof.search.lines import line_through, worst_places
+from closedform.derivations.proof.search.lines import line_through, nearness_to_second_peak, worst_places
 from closedform.derivations.proof.search.points import Points, rounded
+from closedform.runtime.expressions.tree import Node
 
 _KEPT = 12
 _POINT_SECONDS = 2
@@ -147,14 +148,20 @@ class Hunt:
         fresh = {key: point for point in points if (key := tuple(point.values())) not in self._seen}
         points = list(fresh.values())
         self._seen.update(fresh)
-        trials = self._worst_on_lines(points, until) if self.is_scanned else points
+        trials: Sequence[Point | None] = points
+        guides: list[float | None] = []
+        if self.is_scanned:
+            points = self._meeting_premises(points, until)
+            trials, guides = self._worst_on_lines(points, until)
         readings = self.readings([trial for trial in trials if trial], until)
         found = []
-        for point, trial in zip(points, trials, strict=True):
+        for place, (point, trial) in enumerate(zip(points, trials, strict=True)):
             reading = readings.pop(0) if trial else None
             # A tie may be a derivative too small for floats, so the search is not drawn to it.
             is_tie = bool(reading and reading.fails and not reading.is_firm)
-            self._pool.append(((1, -50.0) if is_tie else reading.rank if reading else (-100, 0.0), point))
+            rank = (1, -50.0) if is_tie else reading.rank if reading else (-100, 0.0)
+            guide = guides[place] if guides and rank[0] == 1 else None
+            self._pool.append((rank if guide is None else (1, guide), point))
             if reading and reading.conclusion:
                 self.tested, self.witness = self.tested + 1, self.witness or trial
             if reading and trial and reading.fails:
@@ -163,13 +170,21 @@ class Hunt:
         self._pool[_KEPT:] = self.points.random.sample(self._pool[_KEPT:], min(len(self._pool[_KEPT:]), 60))
         yield from (trial for _, trial in sorted(found, key=lambda entry: entry[0], reverse=True)[:2])
 
+    def _meeting_premises(self, points: list[Point], until: float) -> list[Point]:
+        """A line costs many solves, so it is drawn only through these. The others still guide the search."""
+        premises = replace(self.statement, show=Node("and", ()))
+        readings = self.floats.over(points, lambda site: read(premises, site), until=until)
+        pairs = [(point, reading) for point, reading in zip(points, readings, strict=True) if reading]
+        self._pool += [(reading.rank, point) for point, reading in pairs if reading.unmet]
+        return [point for point, reading in pairs if not reading.unmet]
+
     def _suspects(self, points: list[Point]) -> Iterator[Point]:
         return (
             point for point, reading in zip(points, self.readings(points), strict=True) if reading and reading.fails
         )
 
-    def _worst_on_lines(self, points: list[Point], until: float) -> list[Point | None]:
-        """For each point, the two or three values of the axis at which the shape looks worst."""
+    def _worst_on_lines(self, points: list[Point], until: float) -> tuple[list[Point | None], list[float | None]]:
+        """For each point, the values of the axis at which the shape looks worst, and any better guide than they are."""
         assert self.shape
         shape, axis = self.shape, self.shape.axes[0]
         tests = [node for node in self.statement.given if node not in self.points.plain]
@@ -180,13 +195,14 @@ class Hunt:
         lines = [line_through(self.points, point, axis) for point in points]
         rows = [point | {axis: place} for point, line in zip(points, lines, strict=True) for place in line]
         heights = iter(self.floats.over(rows, height, is_inside=True, until=until))
-        curves = ([(place, value) for place in line if (value := next(heights)) is not None] for line in lines)
+        curves = [[(place, value) for place in line if (value := next(heights)) is not None] for line in lines]
+        guides = [nearness_to_second_peak(curve) if curve and shape.kind == "unimodal" else None for curve in curves]
         worst = (worst_places(shape, curve) for curve in curves)
         names = (axis, *shape.further)
         return [
             point | dict(zip(names, places, strict=True)) if places else None
             for point, places in zip(points, worst, strict=True)
-        ]
+        ], guides
 
     def simplified(self, point: Point, seconds: float) -> Point:
         """With rounder values, or the defaults, wherever the failure stays as clear."""

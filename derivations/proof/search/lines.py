@@ -58,3 +58,16 @@ def worst_places(shape: Shape, curve: Sequence[tuple[Fraction, float]]) -> list[
     places = range(len(curve))
     worst = max(pairwise(places) if shape.kind == "trend" else combinations(places, 3), key=fault, default=None)
     return worst and [curve[index][0] for index in worst]
+
+
+def nearness_to_second_peak(curve: Sequence[tuple[Fraction, float]]) -> float:
+    """Up to 0, as a flank levels off after having been steep. Differences of height alone do not show that."""
+    top = max(range(len(curve)), key=lambda index: curve[index][1])
+    least = 1.0
+    for flank in (curve[top:], curve[top::-1]):
+        steepest = 0.0
+        for (x, y), (further, lower) in pairwise(flank):
+            fall = (y - lower) / abs(float(further - x))
+            steepest = max(steepest, fall)
+            least = min(least, fall / steepest) if fall > 1e-6 * steepest else least
+    return -least
