@@ -1,5 +1,6 @@
 """A model made ready for claims: in symbols for the prover, and in numbers for the search."""
 
+import math
 import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -78,7 +79,10 @@ class Workbench:
             return Derived(derived_folder(source, lambda _: None))
 
         return Instance(
-            source, laws, Floats(bench.primitives, derived), Confirmer(bench.primitives, derived, bench.proves)
+            source,
+            laws,
+            Floats(bench.primitives, derived),
+            Confirmer(bench.primitives, derived, bench.proves_with_effort),
         )
 
     @contextmanager
@@ -101,4 +105,10 @@ class Workbench:
             except NoProof:
                 return False
             return True
+        return False
+
+    def proves_with_effort(self, statement: Statement, seconds: float) -> bool:
+        """`seconds` are processor time."""
+        with self.solver.effort(seconds):
+            return self.proves(statement, math.inf)
         return False

@@ -66,7 +66,7 @@ class Confirmer:
             denial = _at_point(statement, point, Node("and", (*doubtful, Node("not", (statement.show,)))))
             # Points differ widely in how hard they are, so several are tried briefly before any is tried for long.
             self._attempts += 1
-            seconds = min(2 + self._attempts, _PROOF_SECONDS) if point.keys() - statement.fix else _PROOF_SECONDS
+            seconds = min(4 + self._attempts, _PROOF_SECONDS) if point.keys() - statement.fix else _PROOF_SECONDS
             if not self.proves(replace(denial, given=(*denial.given, *self._enclosure(site))), seconds):
                 return None
             method += ", and a proof at that point"
