@@ -2,6 +2,7 @@
 
 import hashlib
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 from closedform.derivations.source import Source
@@ -10,8 +11,10 @@ from closedform.runtime.errors import ModelError
 from closedform.runtime.files import write_folder
 from closedform.runtime.locations import GENERATED, cache_root, code_digest
 from closedform.runtime.store import STORE_FILE, read_store
+from closedform.runtime.structured.solver import package_of
 
-_OWN_FILES = {STORE_FILE, "scalar.py", "arrays.py", "precise.py", "kernel.py", "__pycache__"}
+_COMMON_FILES = (STORE_FILE, "scalar.py", "arrays.py", "precise.py")
+_OWN_FILES = {*_COMMON_FILES, "kernel.py", "exact.py", "__pycache__"}
 
 
 @cache
@@ -19,8 +22,15 @@ def _engine_digest() -> str:
     return code_digest(Path(__file__).parent, Path(__file__).parent.with_name("runtime"))
 
 
-def _is_complete(folder: Path) -> bool:
-    paths = (folder / name for name in _OWN_FILES - {"__pycache__"})
+def _key(source: Source) -> str:
+    """A structure from another package is part of the engine too."""
+    spec = source.structure is not None and find_spec(package_of(source.structure, "derivations", source.file))
+    own = code_digest(Path(spec.origin).parent) if spec and spec.origin else ""
+    return hashlib.sha256(f"{source.digest} {_engine_digest()}{own}".encode()).hexdigest()[:32]
+
+
+def _is_complete(folder: Path, source: Source) -> bool:
+    paths = (folder / name for name in (*_COMMON_FILES, "kernel.py" if source.structure is None else "exact.py"))
     return all(path.is_file() and path.stat().st_size for path in paths)
 
 
@@ -29,12 +39,12 @@ def derived_folder(source: Source, progress: Progress) -> Path:
     committed = GENERATED / source.name
     if source.is_built_in and (committed / STORE_FILE).exists() and read_store(committed).source_hash == source.digest:
         return committed
-    folder = cache_root() / "models" / hashlib.sha256(f"{source.digest} {_engine_digest()}".encode()).hexdigest()[:32]
-    if not _is_complete(folder):
-        source.primitives()  # a broken file is refused before a process is started
+    folder = cache_root() / "models" / _key(source)
+    if not _is_complete(folder, source):
+        source.model()  # a broken file is refused before a process is started
         files = run_derivation(source, progress)
         try:
-            write_folder(folder, files, replace=folder.exists() and not _is_complete(folder))
+            write_folder(folder, files, replace=folder.exists() and not _is_complete(folder, source))
         except ModelError as error:
             raise ModelError(error.place, error.cause, "Set CLOSEDFORM_CACHE to a folder you can write to.") from None
     return folder

@@ -14,6 +14,7 @@ from closedform.derivations.codegen.modules import generate_modules
 from closedform.derivations.codegen.names import Names
 from closedform.derivations.records import problem_record, stage_record
 from closedform.derivations.source import Source
+from closedform.derivations.structured.pipeline import derive_structured
 from closedform.runtime.primitives import Player
 from closedform.runtime.stages import Stages, games
 from closedform.runtime.store import FORMAT, STORE_FILE, ProblemRecord, StageRecord, Store
@@ -23,6 +24,8 @@ _CUT_SHORT = "The search for closed forms was cut short, so some regimes shown a
 
 def derive_files(source: Source, progress: Callable[[str], None], seconds: float = math.inf) -> dict[str, str]:
     """The search for closed forms ends after `seconds`."""
+    if source.structure is not None:
+        return derive_structured(source, progress)
     store = derive_store(source, progress, seconds)
     progress("writing code")
     return {STORE_FILE: store.to_text(), **generate_modules(store)}

@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from closedform.derivations.language.files import read_any
 from closedform.derivations.language.reader import read_model
 from closedform.runtime.errors import ModelError, excerpt, suggest
-from closedform.runtime.files import read_text
+from closedform.runtime.files import parse_toml, read_text
 from closedform.runtime.primitives import Primitives
+from closedform.runtime.structured.model import StructuredModel
 
 _BUILT_IN = Path(__file__).parent / "models"
 
@@ -43,6 +45,18 @@ class Source:
     @property
     def digest(self) -> str:
         return hashlib.sha256(json.dumps([self.text, *self.changes]).encode()).hexdigest()
+
+    @property
+    def structure(self) -> str | None:
+        """The name of its structure, if it is a structured model."""
+        found = parse_toml(self.text, self.file).get("structure") if "structure" in self.text else None
+        return None if found is None else str(found)
+
+    def model(self) -> Primitives | StructuredModel:
+        """Of either kind, with its claims checked too."""
+        if self.structure is None:
+            return self.primitives()
+        return read_any(self.text, self.file, self.changes)[0]
 
     def primitives(self) -> Primitives:
         return read_model(self.text, self.file, self.changes)

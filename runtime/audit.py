@@ -17,7 +17,7 @@ from closedform.runtime.sweeps.sweeper import verify_row
 
 @dataclass(frozen=True)
 class Failure:
-    inputs: dict[str, float]
+    inputs: dict[str, Any]
     problems: list[str]
 
 

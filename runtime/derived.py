@@ -13,13 +13,12 @@ from closedform.runtime.primitives import Player, Primitives
 from closedform.runtime.search.optimiser import Optimiser
 from closedform.runtime.special import Vector
 from closedform.runtime.stages import Stages, games
-from closedform.runtime.store import STORE_FILE, ProblemRecord, damaged, read_store
+from closedform.runtime.store import STORE_FILE, ProblemRecord, Store, damaged, read_store
 
 
 class Derived:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.store = read_store(folder)
+    def __init__(self, folder: Path, store: Store | None = None) -> None:
+        self.folder, self.store = folder, store or read_store(folder)
         try:
             self.primitives = Primitives.from_data(self.store.primitives, str(folder / STORE_FILE))
         except (KeyError, TypeError, AttributeError) as error:

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from closedform.runtime.derived import Derived
 from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.files import restore_folder, restore_folders
 from closedform.runtime.inputs import checked_point
@@ -13,6 +12,7 @@ from closedform.runtime.locations import GENERATED, built_in_names
 from closedform.runtime.results import Result, Sweep
 from closedform.runtime.solving import solve_point, verified
 from closedform.runtime.store import STORE_FILE
+from closedform.runtime.structured.derived import Structured, open_derived
 from closedform.runtime.sweeps.arrays import sweep_arrays
 
 
@@ -20,7 +20,7 @@ class Model:
     """A derived model. Get one from `load` or from `closedform.derivations.derive`."""
 
     def __init__(self, folder: Path, name: str | None = None) -> None:
-        self._derived = Derived(folder)
+        self._derived = open_derived(folder)
         self.name = name or self._derived.store.name
 
     @property
@@ -33,7 +33,7 @@ class Model:
 
     @property
     def decisions(self) -> list[str]:
-        return self._derived.primitives.decisions
+        return list(self._derived.primitives.decisions)
 
     def solve(
         self,
@@ -50,6 +50,8 @@ class Model:
         are Decimals with that many significant digits.
         """
         chosen = {**(settings or {}), **more}
+        if isinstance(self._derived, Structured):
+            return self._derived.solve(self.name, chosen, digits, verify=verify)
         if digits is not None:
             from closedform.runtime.digits.inputs import exact_point  # FLINT and mpmath are slow to import
             from closedform.runtime.digits.solving import solve_to_digits

@@ -3,20 +3,27 @@
 import csv
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from closedform.runtime.errors import ModelError, excerpt
 from closedform.runtime.files import parse_toml, read_text
+from closedform.runtime.structured.model import StructuredModel
+from closedform.runtime.structured.tables import is_table, read_table
 
 _CSV_LAYOUT = "Write a header of names with a row of values below it, or one name,value pair on each line."
 
 
-def read_parameters(path: Path) -> dict[str, Any]:
+def read_parameters(path: Path, model: StructuredModel | None = None) -> dict[str, Any]:
     """Names and values. A `parameters` table, as in a model file or the output of `solve --json`, is read too."""
-    readers = {".json": _from_json, ".toml": parse_toml, ".csv": _from_csv}
+    readers: dict[str, Callable[[str, str], dict[str, Any]]] = {
+        ".json": _from_json,
+        ".toml": parse_toml,
+        ".csv": partial(_from_csv, model=model),
+    }
     if path.suffix.lower() not in readers:
         raise ModelError(str(path), "the kind of file is not known", "Give a .json, .toml or .csv file.")
     data = readers[path.suffix.lower()](read_text(path), str(path))
@@ -47,7 +54,7 @@ def _from_json(text: str, place: str) -> dict[str, Any]:
     return data
 
 
-def _from_csv(text: str, place: str) -> dict[str, Any]:
+def _from_csv(text: str, place: str, model: StructuredModel | None) -> dict[str, Any]:
     heading = next((line for line in text.splitlines() if line.strip()), "")
     delimiter = next((mark for mark in ";\t" if mark in heading), ",")
     try:
@@ -57,6 +64,8 @@ def _from_csv(text: str, place: str) -> dict[str, Any]:
     rows = [row for row in rows if any(row)]
     if len({len(row) for row in rows}) != 1:
         raise ModelError(place, "the rows differ in length" if rows else "the file is empty", _CSV_LAYOUT)
+    if model and is_table(model, rows):
+        return read_table(model, rows, place)
     has_header = len(rows[0]) >= 2 and rows[0][1].lower() == "value" and rows[0][0].lower() in ("name", "parameter")
     if has_header or (len(rows[0]) == 2 and not rows[0][1].isidentifier()):
         return _without_repeats(((row[0], row[1]) for row in rows[has_header:]), place)

@@ -13,7 +13,7 @@ from closedform.runtime.errors import suggest
 from closedform.runtime.verification import Verification
 
 Status = Literal["solved", "infeasible", "unbounded", "not-attained", "no-equilibrium", "failed"]
-Value = Any  # a float, or a Decimal if digits were asked for
+Value = Any  # a float, or a Decimal with digits; in a structured model also an int, text, boolean or list
 
 
 def json_safe(data: Any) -> Any:
@@ -25,6 +25,12 @@ def json_safe(data: Any) -> Any:
     if isinstance(data, Decimal):
         return str(data) if data.is_finite() else None
     return None if isinstance(data, float) and not math.isfinite(data) else data
+
+
+def _spelled(value: Value) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_spelled, value))}]"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,7 @@ class Result:
     def __str__(self) -> str:
         lines = [f"{self.model}: {self.status}" + (f" ({self.regime})" if self.regime else "")]
         width = max(map(len, self.values), default=0)
-        lines += [f"  {name:<{width}}  {value:{'' if self.digits else '.10g'}}" for name, value in self.values.items()]
+        lines += [f"  {name:<{width}}  {_spelled(value)}" for name, value in self.values.items()]
         lines += [self.note] if self.note else []
         if self.verification:
             lines.append(

@@ -5,7 +5,7 @@ Loading it executes nothing. docs/architecture.md describes the format.
 
 import json
 import types
-from dataclasses import asdict, dataclass, fields, is_dataclass
+from dataclasses import MISSING, asdict, dataclass, fields, is_dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args, get_origin
@@ -80,6 +80,31 @@ class StageRecord:
 
 
 @dataclass(frozen=True)
+class FunctionRecord:
+    """Formulas that generated code computes together, from its arguments and the parameters."""
+
+    about: str
+    arguments: list[str]
+    results: dict[str, str]
+
+
+@dataclass(frozen=True)
+class BlockRecord:
+    """A part of what `derive` shows."""
+
+    kind: str  # "heading", "subheading", "sentence" or "formula"
+    text: str
+    parts: list[str]  # of a formula: expressions, with a relation between each two
+
+
+@dataclass(frozen=True)
+class StructureRecord:
+    functions: dict[str, FunctionRecord]
+    outline: list[BlockRecord]
+    facts: dict[str, Any]  # what the derivation tells its solver
+
+
+@dataclass(frozen=True)
 class Store:
     format: int
     name: str
@@ -90,6 +115,7 @@ class Store:
     values: dict[str, str]
     problems: list[ProblemRecord]
     stages: list[StageRecord]
+    structure: StructureRecord | None = None  # a structured model has this, and no values, problems or stages
 
     def problem(self, key: str) -> ProblemRecord:
         return next(problem for problem in self.problems if problem.key == key)
@@ -110,7 +136,8 @@ class Store:
         return any("integral(" in text or "poisson_sum(" in text for text in texts)
 
     def to_text(self) -> str:
-        return json.dumps(asdict(self), indent=1, ensure_ascii=False) + "\n"
+        data = {key: value for key, value in asdict(self).items() if value is not None}
+        return json.dumps(data, indent=1, ensure_ascii=False) + "\n"
 
 
 def damaged(path: Path, cause: str) -> ModelError:
@@ -146,5 +173,6 @@ def _typed(data: Any, kind: Any, where: str) -> Any:
     if origin is dict:
         return {key: _typed(item, args[1], where) for key, item in data.items()}
     if isinstance(kind, type) and is_dataclass(kind):
-        return kind(**{field.name: _typed(data[field.name], field.type, field.name) for field in fields(kind)})
+        present = (field for field in fields(kind) if field.name in data or field.default is MISSING)
+        return kind(**{field.name: _typed(data[field.name], field.type, field.name) for field in present})
     return data

@@ -46,7 +46,7 @@ def derive(
 
 
 def _fresh_files(source: Source) -> dict[str, str]:
-    source.primitives()  # a broken file is refused before a process is started
+    source.model()  # a broken file is refused before a process is started
     with progress(f"deriving {source.name}") as report:
         return run_derivation(source, report)
 
@@ -81,6 +81,7 @@ def _show(source: Source, folder: Path, latex: bool, as_json: bool) -> None:
     from closedform.derivations.display.changes import changes  # SymPy is slow to import
     from closedform.derivations.display.document import as_latex, as_text
     from closedform.derivations.display.outline import outline
+    from closedform.derivations.display.structures import structure_changes, structure_outline
 
     store = read_store(folder)
     record = {"model": source.name, "folder": str(folder), "store": json.loads(store.to_text())}
@@ -88,9 +89,10 @@ def _show(source: Source, folder: Path, latex: bool, as_json: bool) -> None:
         print_json(record)
         return
     with progress("setting out the formulas") as report:
-        blocks = outline(store, source.name)
+        blocks = (structure_outline if store.structure else outline)(store, source.name)
         if source.changes:
-            blocks += changes(read_store(derived_folder(replace(source, changes=()), report)), store)
+            base = read_store(derived_folder(replace(source, changes=()), report))
+            blocks += (structure_changes if store.structure else changes)(base, store)
         text = (as_latex if latex else as_text)(blocks)
     if as_json:
         print_json(record | {"latex": text})

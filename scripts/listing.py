@@ -7,10 +7,15 @@ from closedform.scripts.terminal import print_json, print_table
 
 def list_models(as_json: AsJson = False) -> None:
     """List the built-in models."""
-    models = {name: Source.find(name).primitives() for name in built_in_files()}
+    models = {name: Source.find(name).model() for name in built_in_files()}
     if as_json:
         described = (
-            {"name": name, "title": model.title, "parameters": list(model.parameters), "decisions": model.decisions}
+            {
+                "name": name,
+                "title": model.title,
+                "parameters": list(model.parameters),
+                "decisions": list(model.decisions),
+            }
             for name, model in models.items()
         )
         print_json({"models": list(described)})

@@ -12,6 +12,7 @@ from closedform.runtime.derived import Derived
 from closedform.runtime.errors import ModelError, excerpt
 from closedform.runtime.expressions.constants import to_number
 from closedform.runtime.parameter_files import read_parameters
+from closedform.runtime.structured.derived import Structured, open_derived
 from closedform.scripts.terminal import progress
 
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A built-in name, or the path of a model file.")]
@@ -36,23 +37,25 @@ Digits = Annotated[
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed for the choice of points.")]
 
 
-def open_model(model: str, assume: list[str] | None) -> tuple[Derived, str]:
+def open_model(model: str, assume: list[str] | None) -> tuple[Derived | Structured, str]:
     """The derived model and its name. A file is derived on first use."""
     source = Source.find(model, assume or ())
     with progress(f"deriving {source.name}") as report:
-        return Derived(derived_folder(source, report)), source.name
+        return open_derived(derived_folder(source, report)), source.name
 
 
-def settings(assignments: list[str] | None, file: Path | None, *, as_written: bool = False) -> dict[str, Any]:
+def settings(
+    derived: Derived | Structured, assignments: list[str] | None, file: Path | None, *, as_written: bool = False
+) -> dict[str, Any]:
     """--set overrides --params. With `as_written` the values are only checked, so that sqrt(2) is not rounded."""
+    structured = derived.primitives if isinstance(derived, Structured) else None
 
     def read(value: Any, place: str) -> Any:
-        number = to_number(value, place)
+        number = value if structured else to_number(value, place)
         return value if as_written else number
 
-    values = {
-        name: read(value, f"{file}, {excerpt(name)}") for name, value in (read_parameters(file) if file else {}).items()
-    }
+    stated = read_parameters(file, structured) if file else {}
+    values = {name: read(value, f"{file}, {excerpt(name)}") for name, value in stated.items()}
     for assignment in assignments or ():
         name, equals, value = assignment.partition("=")
         place = f"--set {excerpt(assignment)}"

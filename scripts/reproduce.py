@@ -23,7 +23,7 @@ def reproduce(model: ModelName, assume: Assume = None, as_json: AsJson = False) 
         having = ", ".join(name for name in built_in_files() if published_file(name).is_file())
         remedy = f"Record them in {path}, or choose a model that has some: {having}."
         raise ModelError(excerpt(model), "this model has no published tables", remedy)
-    publication = read_publication(path, source.primitives())
+    publication = read_publication(path, source.model())
     derived, name = open_model(model, assume)
     with progress("computing") as report:
         reproduction = compare(derived, name, publication, report)

@@ -1,5 +1,6 @@
 """`closedform solve`."""
 
+from decimal import Decimal
 from typing import Any
 
 import typer
@@ -10,9 +11,13 @@ from closedform.runtime.inputs import checked_point
 from closedform.runtime.primitives import Label, Primitives
 from closedform.runtime.results import Result
 from closedform.runtime.solving import solve_point, verified
+from closedform.runtime.structured.derived import Structured
+from closedform.runtime.structured.lists import flattened, stem
+from closedform.runtime.structured.model import StructuredModel
 from closedform.scripts.options import AsJson, Assume, Digits, ModelName, NoVerify, Params, Set, open_model, settings
 from closedform.scripts.terminal import number, print_json, print_table, progress, say
 
+_MOST_ENTRIES = 12
 _MEANINGS = {
     "infeasible": "No choice meets the constraints with a defined payoff.",
     "unbounded": "The payoff improves without limit. A constraint or a cost may be missing.",
@@ -32,9 +37,12 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Solve a model from its derived conditions, then verify the answer by direct optimisation."""
-    chosen = settings(assignments, params, as_written=digits is not None)
     derived, name = open_model(model, assume)
-    if digits is None:
+    chosen = settings(derived, assignments, params, as_written=digits is not None)
+    if isinstance(derived, Structured):
+        with progress("solving" if no_verify else "solving and verifying"):
+            result = derived.solve(name, chosen, digits, verify=not no_verify)
+    elif digits is None:
         inputs = checked_point(derived.primitives, model, chosen)
         with progress("solving") as report:
             result = solve_point(derived, name, inputs)
@@ -59,7 +67,7 @@ def _to_digits(derived: Derived, place: str, name: str, chosen: dict[str, Any], 
         return solve_to_digits(derived, name, inputs, digits, verify=verify)
 
 
-def _show(result: Result, model: Primitives, changes: list[str]) -> None:
+def _show(result: Result, model: Primitives | StructuredModel, changes: list[str]) -> None:
     say(excerpt(f"{result.model}: {model.title}" if model.title else result.model, 200), "bold")
     for change in changes:
         say(f"assuming {excerpt(change)}")
@@ -85,6 +93,7 @@ def _show(result: Result, model: Primitives, changes: list[str]) -> None:
         say(f"The solution is not unique: {', '.join(result.undetermined)} can move without loss.")
     if result.regime:
         say(f"Regime: {result.regime}")
+    if result.route:
         say(f"Route: {result.route}")
     check = result.verification
     if check is None:
@@ -99,19 +108,18 @@ def _show(result: Result, model: Primitives, changes: list[str]) -> None:
         )
 
 
-def _show_digits(result: Result, model: Primitives) -> None:
+def _show_digits(result: Result, model: Primitives | StructuredModel) -> None:
     """A line for each number, never folded, so that it can be copied."""
-    width = max(map(len, result.values))
+    width = max(map(len, flattened(result.values)))
     for index, values in enumerate(result.solutions or [result.values], 1):
         if result.solutions:
             say(f"Solution {index}", "bold")
-        for name, value in values.items():
-            note = "(held)" if name in result.held else "(not unique)" if name in result.undetermined else ""
-            words = (
-                str(value) if value.is_finite() else "undefined",
-                excerpt(model.labels.get(name, Label()).unit),
-                note,
-            )
+        for name, value in flattened(values).items():
+            whole = stem(name)
+            note = "(held)" if whole in result.held else "(not unique)" if whole in result.undetermined else ""
+            is_undefined = isinstance(value, Decimal) and not value.is_finite()
+            text = "undefined" if is_undefined else str(value) if isinstance(value, Decimal) else _cell(value)
+            words = (text, excerpt(model.labels.get(whole, Label()).unit), note)
             say("  ".join(filter(None, (f"{name:<{width}}", *words))))
         say()
     if result.enclosure:
@@ -122,11 +130,20 @@ def _show_digits(result: Result, model: Primitives) -> None:
         say()
 
 
-def _show_values(result: Result, model: Primitives, columns: list[dict[str, float]]) -> None:
+def _show_values(result: Result, model: Primitives | StructuredModel, columns: list[dict[str, Any]]) -> None:
     titles = ["value"] if len(columns) == 1 else [f"solution {index + 1}" for index in range(len(columns))]
     rows = []
     for name in columns[0]:
         label = model.labels.get(name, Label())
         note = "held" if name in result.held else "not unique" if name in result.undetermined else ""
-        rows.append([name, *(number(column[name]) for column in columns), label.unit, note, label.about])
-    print_table(["name", *titles, "unit", "note", "about"], rows, range(1, len(columns) + 1))
+        rows.append([name, *(_cell(column[name]) for column in columns), label.unit, note, label.about])
+    has_lists = any(isinstance(value, list) for value in columns[0].values())
+    print_table(["name", *titles, "unit", "note", "about"], rows, [] if has_lists else range(1, len(columns) + 1))
+
+
+def _cell(value: Any) -> str:
+    """--json has the whole of a long list."""
+    if isinstance(value, list):
+        more = [f"... ({len(value):,} in all)"] * (len(value) > _MOST_ENTRIES)
+        return f"[{'; '.join([*map(_cell, value[:_MOST_ENTRIES]), *more])}]"
+    return str(value).lower() if isinstance(value, bool) else value if isinstance(value, str) else number(value)

@@ -32,8 +32,9 @@ def sweep(
     """Solve at every point of a grid, and verify a few seeded rows."""
     if as_json and out is None:
         raise ModelError("sweep --json", "the rows need a file of their own", "Add --out FILE.csv.")
-    axes, fixed = [Axis.parse(text) for text in grid], settings(assignments, params)
-    points = Grid(*open_model(model, assume), axes, fixed)
+    axes = [Axis.parse(text) for text in grid]
+    derived, name = open_model(model, assume)
+    points = Grid(derived, name, axes, settings(derived, assignments, params))
     count = 0 if no_verify else _VERIFIED_ROWS
     if out is None:  # a spinner would be drawn into the rows
         record = points.write(sys.stdout, count, seed, lambda _: None)

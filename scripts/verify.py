@@ -6,6 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from closedform.runtime.audit import Audit, audit
+from closedform.runtime.structured.audit import audit_structure
+from closedform.runtime.structured.derived import Structured
 from closedform.scripts.options import AsJson, Assume, Digits, ModelName, Params, Seed, Set, open_model, settings
 from closedform.scripts.terminal import print_json, print_table, progress, say
 
@@ -23,10 +25,11 @@ def verify(
     as_json: AsJson = False,
 ) -> None:
     """Test the generated code against direct optimisation at seeded points, spread over the regimes."""
-    pinned = settings(assignments, params, as_written=digits is not None)
     derived, name = open_model(model, assume)
+    pinned = settings(derived, assignments, params, as_written=digits is not None)
     with progress("choosing points") as report:
-        outcome = audit(derived, name, pinned, points, seed, report, digits)
+        plan = name, pinned, points, seed, report, digits
+        outcome = audit_structure(derived, *plan) if isinstance(derived, Structured) else audit(derived, *plan)
     if as_json:
         print_json(outcome.to_dict())
     else:

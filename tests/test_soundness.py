@@ -51,7 +51,13 @@ def mutants(part):
 def is_broken(bench, statement):
     instance = bench.instances[0]
     hunt = Hunt(instance.floats, statement)
-    return any(instance.confirmer.seems_to_fail(hunt.flat, point) for point in islice(hunt.suspects(0.25), 3))
+    confirmer = instance.confirmer
+    # A strict inequality may look like a tie only because a far tail hides the gap.
+    return any(
+        (found := confirmer._failing(hunt.flat, point, 30))
+        and (found[2].is_firm or confirmer._is_true_tie(hunt.flat, point))
+        for point in islice(hunt.suspects(0.25), 3)
+    )
 
 
 def survivors(source, claims, most):

@@ -1,4 +1,4 @@
-"""The three dialects of generated code, on the printers that `sympy.lambdify` uses."""
+"""The dialects of generated code, on the printers that `sympy.lambdify` uses."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -81,6 +81,16 @@ class PrecisePrinter(_Shared, MpmathPrinter):
         )
 
 
+class ExactPrinter(_Shared, PythonCodePrinter):
+    def _print_Rational(self, number: Expr) -> str:
+        return f"real({number.p}, {number.q})"
+
+    _print_Half = _print_Rational
+
+    def prepare(self, expr: Expr) -> Expr:
+        return rewrite(expr, sp.Pow, lambda power: power if power.exp.is_Integer else _Power(*power.args))
+
+
 @dataclass(frozen=True)
 class Dialect:
     library: str  # the module of `runtime.special`
@@ -91,3 +101,4 @@ class Dialect:
 SCALAR = Dialect("scalar", ScalarPrinter(), "One point at a time, in float64. numba compiles these same functions")
 ARRAYS = Dialect("arrays", ArrayPrinter(), "NumPy: each entry of an argument may be an array of points")
 PRECISE = Dialect("precise", PrecisePrinter(), "mpmath, at its working precision: give exact numbers, never floats")
+EXACT = Dialect("exact", ExactPrinter(), "Fractions, for each function that is rational")

@@ -32,7 +32,7 @@ def check_model(model: Primitives, written: Sequence[Written], for_proofs: bool)
             _check_unspecified(entry, for_proofs)
             continue
         if entry.role == "law":
-            _check_law(entry)
+            check_law(entry)
         for name in entry.node.names():
             if name not in known:
                 cause = f"unknown name '{name}' in {excerpt(str(entry.node))}"
@@ -52,7 +52,7 @@ def _check_unspecified(entry: Written, for_proofs: bool) -> None:
         raise ModelError(entry.place, "Any is an unspecified distribution, so it gives no numbers", remedy)
 
 
-def _check_law(entry: Written) -> None:
+def check_law(entry: Written) -> None:
     law = entry.node
     if law.op not in ("call", "name"):
         raise ModelError(entry.place, f"{excerpt(str(law))} is not a distribution", "Put formulas under [define].")

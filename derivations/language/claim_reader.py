@@ -15,8 +15,8 @@ from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.primitives import Primitives
 
-_STATEMENT_KEYS = ("show", "given", "fix", "hold", "free", "vary", "assume", "induction")
-_CLAIM_KEYS = (*_STATEMENT_KEYS, "parts", "using", "source", "note", "expect")
+STATEMENT_KEYS = ("show", "given", "fix", "hold", "free", "vary", "assume", "induction")
+CLAIM_KEYS = (*STATEMENT_KEYS, "parts", "using", "source", "note", "expect")
 
 
 @dataclass
@@ -69,11 +69,11 @@ class ClaimReader:
 
     def claim(self, name: str, entry: Any) -> Claim:
         entries, key = self.entries, f"claims.{name}"
-        entry = entries.table(entry, key, _CLAIM_KEYS) if isinstance(entry, dict) else {"show": entry}
+        entry = entries.table(entry, key, CLAIM_KEYS) if isinstance(entry, dict) else {"show": entry}
         parts = entry.get("parts", [{}])
         if not isinstance(parts, list) or not parts:
             raise entries.error(f"{key}.parts", "this must be a list of tables", 'Write parts = [{ show = "..." }].')
-        parts = [entries.table(part, f"{key}.parts", _STATEMENT_KEYS) for part in parts]
+        parts = [entries.table(part, f"{key}.parts", STATEMENT_KEYS) for part in parts]
         statements = tuple(self._statement([entry, part], key) for part in parts)
         expect = entries.text(entry["expect"], f"{key}.expect") if "expect" in entry else None
         if expect not in (None, *VERDICTS):
@@ -81,7 +81,7 @@ class ClaimReader:
             raise entries.error(f"{key}.expect", cause, suggest(str(expect), VERDICTS, "verdicts"))
         source, note = (entries.text(entry.get(word, ""), f"{key}.{word}") for word in ("source", "note"))
         using = tuple(entries.texts(entry.get("using", []), f"{key}.using"))
-        return Claim(name, _spelled([entry, *parts]), statements, source, note, expect, using)
+        return Claim(name, spelled([entry, *parts]), statements, source, note, expect, using)
 
     def single(self, text: str) -> Claim:
         """A claim given on the command line."""
@@ -123,7 +123,7 @@ class ClaimReader:
             free,
             texts("assume"),
             induction,
-            self._names,
+            shorthand=self._names,
         )
 
     def _pins(self, tables: list[dict[str, Any]], key: str, varied: tuple[str, ...]) -> dict[str, Node]:
@@ -155,12 +155,12 @@ class ClaimReader:
         return found[0] if found else None
 
 
-def _spelled(tables: list[dict[str, Any]]) -> str:
+def spelled(tables: list[dict[str, Any]]) -> str:
     """The claim on one line, with all that limits it."""
 
     def listed(entry: Any, joint: str = ", ") -> str:
         if isinstance(entry, dict):
-            return ", ".join(f"{name} = {value}" for name, value in entry.items())
+            return ", ".join(f"{name} = {_plain(value)}" for name, value in entry.items())
         return joint.join(" ".join(text.split()) for text in (entry if isinstance(entry, list) else [entry]))
 
     forms = {
@@ -171,11 +171,19 @@ def _spelled(tables: list[dict[str, Any]]) -> str:
         "vary": "at the defaults except {}",
         "assume": "assuming {}",
         "induction": "for whole numbers from {}",
+        "sizes": "for {}",
     }
 
     def one(table: dict[str, Any]) -> str:
         limits = (form.format(listed(table[word])) for word, form in forms.items() if table.get(word))
-        return "; ".join(filter(None, [listed(table.get("show", []), " and "), *limits]))
+        lead = "at some point" if table.get("somewhere") else ""
+        return "; ".join(filter(None, [lead, listed(table.get("show", []), " and "), *limits]))
 
     parts = " and ".join(f"({one(table)})" for table in tables[1:] if table)
     return "; ".join(filter(None, [parts, one(tables[0])]))
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_plain, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,6 +1,6 @@
 """Claims as their author wrote them, and the check that they make sense. docs/claims.md describes the language."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from closedform.runtime.errors import ModelError, excerpt, suggest
@@ -36,6 +36,7 @@ class Statement:
     free: tuple[str, ...] = ()
     assume: tuple[str, ...] = ()  # changes to the model
     induction: tuple[str, int] | None = None  # a name that is a whole number, and its least value
+    whole: tuple[tuple[str, int], ...] = ()  # more such names, for the search alone
     shorthand: dict[Node, Node] = field(default_factory=dict, compare=False, repr=False)  # each meaning, with its name
 
     @property
@@ -144,25 +145,28 @@ def with_values_only(node: Node, model: Primitives) -> Node:
     return node.substitute({name: body for name, body in model.inlined.items() if name not in model.value_names})
 
 
-def checked(node: Node, model: Primitives, free: Sequence[str], place: str) -> Node:
-    """A premise or conclusion, with defaults, conditions and random defines written out."""
+def checked(
+    node: Node, model: Primitives, free: Sequence[str], place: str, more: Mapping[str, Function] | None = None
+) -> Node:
+    """A premise or conclusion, with defaults, conditions and random defines written out. It may call `more`."""
     node = _Checker(model, place).visit(with_values_only(node, model), tuple(free))
     if loose := model.random_names(node):
         cause = f"{excerpt(str(node))} is random, because of '{loose[0]}'"
         raise ModelError(place, cause, "Put the random part inside E[...] or P[...].")
-    check_types(_as_plain(node, place), True, place, _FUNCTIONS)
+    functions = _FUNCTIONS | dict(more or {})
+    check_types(_as_plain(node, place, functions), True, place, functions)
     return node
 
 
-def _as_plain(node: Node, place: str) -> Node:
+def _as_plain(node: Node, place: str, functions: Mapping[str, Function]) -> Node:
     """The formula without its second solves and quantifiers, whose own operands are checked here."""
     if is_call(node, "at"):
         for setting in node.args[1:]:
-            check_types(_as_plain(setting.args[0], place), False, place, _FUNCTIONS)
-        return _as_plain(node.args[0], place)
+            check_types(_as_plain(setting.args[0], place, functions), False, place, functions)
+        return _as_plain(node.args[0], place, functions)
     if is_call(node, *QUANTIFIERS):
-        return Node("not", (_as_plain(node.args[-1], place),))
-    return Node(node.op, tuple(_as_plain(arg, place) for arg in node.args), node.text)
+        return Node("not", (_as_plain(node.args[-1], place, functions),))
+    return Node(node.op, tuple(_as_plain(arg, place, functions) for arg in node.args), node.text)
 
 
 @dataclass(frozen=True)
@@ -196,7 +200,7 @@ class _Checker:
                 )
             free += tuple(names)
         if is_call(node, "at"):
-            if len(node.args) < 2 or any(setting.op != "=" for setting in node.args[1:]):
+            if len(node.args) < 2 or any(setting.op != "=" or setting.args[1:] for setting in node.args[1:]):
                 raise self.error(node, "a setting is missing", "Write at(x, name = value).")
             self.require_inputs(node, [setting.text for setting in node.args[1:]], inputs)
         if is_call(node, "diff", *SHAPES):

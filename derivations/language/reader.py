@@ -16,7 +16,7 @@ from closedform.runtime.primitives import Label, Player, Primitives
 
 _SECTIONS = ("title", "assume", "parameters", "random", "define", "players", "shorthand", "claims", "labels", "format")
 _PLAYER_KEYS = ("choose", "maximize", "minimize", "subject_to", "stage")
-_FILE_FORMAT = 1
+FILE_FORMAT = 1
 
 
 def read_model(text: str, file: str, assume: Sequence[str] = ()) -> Primitives:
@@ -34,7 +34,7 @@ def read_claims(
 def _read(
     text: str, file: str, assume: Sequence[str], claim: str | None, *, for_proofs: bool
 ) -> tuple[Primitives, dict[str, Claim]]:
-    reader, data = _Reader(file), parse_toml(text, file)
+    reader, data = Reader(file), parse_toml(text, file)
     primitives = reader.read(data, assume)
     check_model(primitives, reader.written, for_proofs)
     claim_reader = ClaimReader.of(reader, primitives, data.get("shorthand", {}))
@@ -43,14 +43,14 @@ def _read(
 
 
 @dataclass
-class _Reader(Entries):
+class Reader(Entries):
     written: list[Written] = field(default_factory=list)
     labels: dict[str, Label] = field(default_factory=dict)
 
     def read(self, data: dict[str, Any], changes: Sequence[str]) -> Primitives:
         self.table(data, "", _SECTIONS)
-        if data.get("format", _FILE_FORMAT) != _FILE_FORMAT:
-            raise self.error("format", f"this release reads format {_FILE_FORMAT} only", "Upgrade closedform.")
+        if data.get("format", FILE_FORMAT) != FILE_FORMAT:
+            raise self.error("format", f"this release reads format {FILE_FORMAT} only", "Upgrade closedform.")
         sections = {name: self.table(data.get(name, {}), name) for name in _SECTIONS[2:-1]}
         parameters = {name: self.parameter(name, entry) for name, entry in sections["parameters"].items()}
         random = {name: self.named("random", name, entry, "law") for name, entry in sections["random"].items()}

@@ -17,19 +17,14 @@ _SECONDS_EACH = 2.0
 
 
 def _file(comments: list[str], formula: Formula) -> str:
-    """Users' text stays inside comments, each on one line."""
     body = script(formula)
-    logic = "NRA" if "(forall " in body or "(exists " in body else "QF_NRA"
-    return "\n".join(
-        [
-            *(f"; {excerpt(line, 400)}" for line in comments),
-            f"(set-logic {logic})",
-            "(set-info :status unsat)",
-            body,
-            "(check-sat)",
-            "",
-        ]
-    )
+    return _text(comments, "NRA" if "(forall " in body or "(exists " in body else "QF_NRA", body)
+
+
+def _text(comments: list[str], logic: str, body: str) -> str:
+    """Users' text stays inside comments, each on one line."""
+    heading = [*(f"; {excerpt(line, 400)}" for line in comments), f"(set-logic {logic})", "(set-info :status unsat)"]
+    return "\n".join([*heading, body, "(check-sat)", ""])
 
 
 @dataclass
@@ -38,7 +33,7 @@ class Exporter:
     _opinions: dict[str, str] = field(default_factory=dict)
 
     def files(
-        self, obligations: list[tuple[str, Obligation]], seconds: float
+        self, obligations: list[tuple[str, Obligation]], scripts: list[tuple[str, str]], seconds: float
     ) -> tuple[dict[str, str], dict[str, int] | None]:
         """Each obligation by file name, and how many of them cvc5 confirms, cannot decide, or contradicts."""
         files, opinions = dict[str, str](), Counter(dict.fromkeys(("confirmed", "undecided", "contradicted"), 0))
@@ -56,6 +51,11 @@ class Exporter:
             ]
             files |= {f"{stem}.smt2": text} | {f"{stem}-{number}.smt2": part for number, part in enumerate(parts, 1)}
             opinions[self._opinion(stem, text, parts)] += 1
+        for step, body in scripts:
+            stem = hashlib.sha256(body.encode()).hexdigest()[:12]
+            if f"{stem}.smt2" not in files:
+                files[f"{stem}.smt2"] = _text([step], "ALL", body)
+                opinions[self._opinion(stem, files[f"{stem}.smt2"], [])] += 1
         return files, dict(opinions) if find_spec("cvc5") else None
 
     def _opinion(self, stem: str, whole: str, parts: list[str]) -> str:

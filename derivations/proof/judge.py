@@ -1,6 +1,6 @@
 """Give a claim its verdict: a glance for a counterexample, then a proof, then a longer search."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -9,51 +9,19 @@ from time import monotonic
 from closedform.derivations.calculus.cases import Expr
 from closedform.derivations.language.claims import Claim, Statement, elementary, spelled_out
 from closedform.derivations.proof.algebra.solver import OutOfTime, Solver
+from closedform.derivations.proof.quarry import Quarry, Refuted
 from closedform.derivations.proof.repairs import repaired
 from closedform.derivations.proof.search.confirmation import Counterexample
-from closedform.derivations.proof.search.floats import Point
 from closedform.derivations.proof.search.hunt import Hunt
-from closedform.derivations.proof.search.points import spelling
 from closedform.derivations.proof.theory.proofs import NoProof, Proof
 from closedform.derivations.proof.theory.prover import Prover
 from closedform.derivations.proof.verdicts import Verdict
 from closedform.derivations.proof.witness import premise_fault
-from closedform.derivations.proof.workbench import Instance, Workbench
+from closedform.derivations.proof.workbench import Workbench
 from closedform.derivations.source import Source
 
 _GLANCE_SECONDS = 0.4
 _SHARES = ((0.08, 0.12), (0.35, 0.12), (0.25, 0.1))  # of the time, for proving and then for searching
-_MOST_REJECTED = 30  # suspects that high precision clears, after which floats are not believed for this statement
-
-
-@dataclass
-class Quarry:
-    """One elementary statement, in one instance of the model."""
-
-    bench: Workbench
-    instance: Instance
-    hunt: Hunt
-    rejected: int = 0
-
-    def examine(self, suspects: Iterable[Point]) -> None:
-        """Raises Refuted."""
-        for point in suspects:
-            self.bench.solver.remaining()
-            if self.rejected >= _MOST_REJECTED:
-                continue
-            confirmer, statement = self.instance.confirmer, self.hunt.flat
-            if confirmer.seems_to_fail(statement, point):
-                simple = self.hunt.simplified(point, 2.0)
-                for one in (simple, point) if simple != point else (point,):
-                    if found := confirmer.confirmed(statement, one):
-                        raise Refuted(self, found)
-            self.rejected += 1
-
-
-@dataclass
-class Refuted(Exception):
-    quarry: Quarry
-    counterexample: Counterexample
 
 
 @dataclass
@@ -74,7 +42,7 @@ class _Task:
     def quarry(self, index: int) -> Quarry:
         if index not in self._quarries:
             instance = self.bench.instances[index]
-            self._quarries[index] = Quarry(self.bench, instance, Hunt(instance.floats, self.part, self.seed))
+            self._quarries[index] = Quarry(self.bench.solver, instance, Hunt(instance.floats, self.part, self.seed))
         return self._quarries[index]
 
     def prove(self, lemmas: list[Claim]) -> None:
@@ -118,7 +86,7 @@ class Judge:
             started = monotonic()
             self.solver.deadline = started + self.timeout
             found = self._judged(claim, lemmas)
-            self._verdicts[name] = replace(_labelled(found, claim), seconds=round(monotonic() - started, 2))
+            self._verdicts[name] = replace(found.of(claim), seconds=round(monotonic() - started, 2))
         return self._verdicts[name]
 
     def _judged(self, claim: Claim, lemmas: list[Claim]) -> Verdict:
@@ -132,7 +100,7 @@ class Judge:
             # A search between two spells of proving finds an easy counterexample before a hard proof uses up the time.
             for proving, searching in _SHARES:
                 try:
-                    with tasks[0].bench.limited(proving * self.timeout):
+                    with self.solver.limited(proving * self.timeout):
                         for task in tasks:
                             task.prove(lemmas)
                         break
@@ -177,29 +145,8 @@ class Judge:
         )
 
     def _refuted(self, claim: Claim, quarry: Quarry, found: Counterexample) -> Verdict:
-        instance, statement = quarry.instance, quarry.hunt.statement
-        shown = {
-            name: str(statement.fix[name]) if name in statement.fix and len(spelling(value)) > 17 else spelling(value)
-            for name, value in found.point.items()
-        }
-        model = instance.floats.primitives
-        solves = found.solves or [
-            {name: value for name, value in found.point.items() if name in (*model.parameters, *model.decisions)}
-        ]
-        verdict = Verdict(
-            claim.text,
-            "refuted",
-            found.method,
-            counterexample=shown | instance.laws or found.values or {"at": "every point"},
-            findings=found.findings,
-            commands=[instance.command(inputs) for inputs in solves],
-            points=quarry.hunt.tested,
-        )
-        self.announce(claim.name, _labelled(verdict, claim))
-        with suppress(OutOfTime), quarry.bench.limited(self.timeout / 10):
-            return replace(verdict, repair=repaired(quarry.bench, claim, statement, found.point))
+        statement, verdict = quarry.hunt.statement, quarry.verdict(claim.text, found)
+        self.announce(claim.name, verdict.of(claim))
+        with suppress(OutOfTime), self.solver.limited(self.timeout / 10):
+            return replace(verdict, repair=repaired(self.bench(statement.assume), claim, statement, found.point))
         return verdict
-
-
-def _labelled(verdict: Verdict, claim: Claim) -> Verdict:
-    return replace(verdict, source=claim.source, note=claim.note, expect=claim.expect)

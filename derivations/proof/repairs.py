@@ -32,7 +32,7 @@ def repaired(bench: Workbench, claim: Claim, part: Statement, point: Point) -> R
     if calls(part.nodes, *QUANTIFIERS):
         return None
     repair, failing = None, []
-    with bench.limited(bench.solver.remaining() * 0.98):
+    with bench.solver.limited(bench.solver.remaining() * 0.98):
         regimes: dict[str, bool] = {}
         for name, failures in Pointwise(bench.atlas, bench.decider, as_pointwise(part)).by_regime():
             regimes[name] = regimes.get(name, True) and not failures

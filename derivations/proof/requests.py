@@ -9,25 +9,34 @@ from typing import Any
 
 from closedform.derivations.folders import derived_folder
 from closedform.derivations.language.claims import Claim
-from closedform.derivations.language.reader import read_claims
+from closedform.derivations.language.files import read_any
+from closedform.derivations.language.structured_claims import WrittenClaim, flat_model
 from closedform.derivations.proof.pool import Lost, run_jobs, worker_count
 from closedform.derivations.proof.verdicts import Sign, Verdict
 from closedform.derivations.source import Source
 from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.files import write_folder
 from closedform.runtime.primitives import Primitives
+from closedform.runtime.structured.inputs import checked_inputs, layout_of
+from closedform.runtime.structured.lists import flattened, stem
+from closedform.runtime.structured.model import StructuredModel
+from closedform.runtime.structured.unroll import Unroller, is_test
 
 Progress = Callable[[str], None]
 _GRACE_SECONDS = 3
 
 
-def _setup(source: Source, model: Primitives, timeout: float, progress: Progress, **more: Any) -> dict[str, Any]:
+def _setup(
+    source: Source, model: Primitives | StructuredModel, timeout: float, progress: Progress, **more: Any
+) -> dict[str, Any]:
     """The derivation comes first, so that no claim's time is spent on it."""
     if not 0 < timeout < 1e6:
         raise ModelError(
             "timeout", f"{timeout} is not a usable number of seconds", "Give a positive number, such as 60."
         )
-    if model.players and all(law.text != "Any" for law in model.random.values()):
+    if (isinstance(model, StructuredModel) or model.players) and all(
+        law.text != "Any" for law in model.random.values()
+    ):
         derived_folder(source, progress)
     return {"source": asdict(source), "timeout": timeout, "claim": None, "export": False, "seed": 0} | more
 
@@ -39,7 +48,7 @@ def _chosen(names: Sequence[str], known: Sequence[str], place: str, kind: str) -
     return [name for name in known if name in names or not names]
 
 
-def _lemmas(name: str, claims: Mapping[str, Claim]) -> set[str]:
+def _lemmas(name: str, claims: Mapping[str, Claim | WrittenClaim]) -> set[str]:
     return {name}.union(*(_lemmas(lemma, claims) for lemma in claims[name].using))
 
 
@@ -51,10 +60,10 @@ def check_claims(
     export: Path | None = None,
     progress: Progress = lambda _: None,
 ) -> Iterator[tuple[str, Verdict]]:
-    model, claims = read_claims(source.text, source.file, source.changes, claim)
+    model, claims = read_any(source.text, source.file, source.changes, claim)
     names = _chosen(only, list(claims), source.file, "claims")
     for changes in {statement.assume for name in names for statement in claims[name].statements if statement.assume}:
-        read_claims(source.text, source.file, (*source.changes, *changes))
+        read_any(source.text, source.file, (*source.changes, *changes))
     setup = _setup(source, model, timeout, progress, claim=claim, export=export is not None)
 
     def seconds(job: Sequence[Any]) -> float:
@@ -86,15 +95,31 @@ def _write_obligations(export: Path, name: str, files: dict[str, str]) -> None:
     write_folder(folder, files)
 
 
+def sign_axes(model: StructuredModel, parameters: Sequence[str], place: str) -> tuple[list[str], list[str]]:
+    """The parameters and the values that can have derivatives, entry by entry, at the default sizes and texts."""
+    layout = layout_of(model, checked_inputs(model, place, {}))
+    flat, unroller = flat_model(model, layout), Unroller(model, layout, place)
+    smooth = [name for name, one in model.quantities.items() if one.kind == "number"]
+    chosen = _chosen(parameters, [name for name in smooth if name in model.parameters], place, "continuous parameters")
+    defined = flattened({name: unroller.named(name) for name in model.defines})
+    rows = [name for name in flat.decisions if stem(name) in smooth]
+    return [name for name in flat.parameters if stem(name) in chosen], rows + [
+        name for name in defined if not is_test(defined[name])
+    ]
+
+
 def sign_table(
     source: Source, parameters: Sequence[str] = (), timeout: float = 60, progress: Progress = lambda _: None
 ) -> dict[str, dict[str, Sign]]:
     """For each value, its sign in each parameter. `timeout` is shared by the proofs of the whole table."""
-    model = read_claims(source.text, source.file, source.changes)[0]
-    columns = _chosen(parameters, list(model.parameters), source.file, "parameters")
+    model = read_any(source.text, source.file, source.changes)[0]
     setup = _setup(source, model, timeout, progress)
+    if isinstance(model, StructuredModel):
+        columns, rows = sign_axes(model, parameters, source.file)
+    else:
+        columns, rows = _chosen(parameters, list(model.parameters), source.file, "parameters"), model.value_names
     share = timeout * worker_count(len(columns)) / max(len(columns), 1)
-    table: dict[str, dict[str, Sign]] = {name: {} for name in model.value_names}
+    table: dict[str, dict[str, Sign]] = {name: {} for name in rows}
     progress("sampling the derivatives")
     results = run_jobs(setup, [("signs", name, share) for name in columns], lambda _: share + 2 * timeout + 60)
     for number, (column, result) in enumerate(zip(columns, results, strict=True), 1):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from time import monotonic
 
 from closedform.derivations.language.claims import Statement, call, name_node
@@ -19,13 +20,9 @@ from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.stages import games
 
-_SAMPLING_SECONDS, _MOST_POINTS = 1.5, 120
+_SAMPLING_SECONDS, _MOST_POINTS = 3.0, 120
 _RELATIONS = {"+": ">", "-": "<", "0": "=="}
 Place = tuple[Instance, Point]
-
-
-def _claim(value: str, parameter: str, relation: str) -> Statement:
-    return Statement(Node(relation, (call("diff", name_node(value), name_node(parameter)), parse("0", ""))))
 
 
 @dataclass
@@ -34,35 +31,40 @@ class SignTable:
     seed: int
 
     @cached_property
+    def values(self) -> dict[str, Node]:
+        return {name: name_node(name) for name in self.bench.primitives.value_names}
+
+    @cached_property
+    def domain(self) -> Statement:
+        """It holds wherever the values exist."""
+        self.bench.atlas.model.domain  # noqa: B018  (refuses assumptions that contradict each other)
+        return Statement(Node("and", tuple(Node("==", (node, node)) for node in self.values.values())))
+
+    def _slope(self, name: str, parameter: str) -> Node:
+        return call("diff", self.values[name], name_node(parameter))
+
+    def _claim(self, name: str, parameter: str, relation: str) -> Statement:
+        return replace(self.domain, show=Node(relation, (self._slope(name, parameter), parse("0", ""))))
+
+    @cached_property
     def places(self) -> list[Place]:
         """The defaults, and points spread from them. A slow model gets fewer."""
-        found = []
-        self.bench.atlas.model.domain  # noqa: B018  (refuses assumptions that contradict each other)
+        found, domain = [], self.domain
         for instance in self.bench.instances:
-            values = self.bench.primitives.value_names
-            hunt = Hunt(
-                instance.floats,
-                Statement(Node("and", tuple(Node("==", (name_node(name),) * 2) for name in values))),
-                self.seed,
-            )
+            hunt = Hunt(instance.floats, domain, self.seed)
             points = list(filter(None, [hunt.points.entered(hunt.start)]))
             hunt.readings(points)
             ended = monotonic() + _SAMPLING_SECONDS
-            while (
-                points
-                and len(points) < _MOST_POINTS // len(self.bench.instances)
-                and (monotonic() < ended or len(points) < 16)
-            ):
+            while points and len(points) < _MOST_POINTS // len(self.bench.instances) and monotonic() < ended:
                 fresh = [hunt.points.near(hunt.points.random.choice(points)) for _ in range(8)]
-                hunt.readings(fresh)
-                points += fresh
+                points += compress(fresh, hunt.readings(fresh, ended))
             found += [(instance, point) for point in points]
         return found
 
     def column(self, parameter: str, seconds: float) -> dict[str, Sign]:
         bench = self.bench
         bench.solver.deadline = float("inf")
-        names = bench.primitives.value_names
+        names = list(self.values)
         seen = self._sampled(parameter, [name for name in names if self._depends(name, parameter)])
         signs = {
             name: self._from_samples(name, parameter, seen[name]) if name in seen else Sign("0", True) for name in names
@@ -96,7 +98,7 @@ class SignTable:
             found = {}
             for name in names:
                 try:
-                    slope = site.term(call("diff", name_node(name), name_node(parameter)))
+                    slope = site.term(self._slope(name, parameter))
                 except Outside:
                     continue
                 found[name] = _sign_of(slope), abs(slope.value) / (slope.error or 1)
@@ -105,7 +107,8 @@ class SignTable:
         seen: dict[str, dict[str, list[tuple[float, Place]]]] = {name: {} for name in names}
         for instance in self.bench.instances:
             points = [point for owner, point in self.places if owner is instance]
-            for point, found in zip(points, instance.floats.over(points, read), strict=True):
+            until = monotonic() + _SAMPLING_SECONDS
+            for point, found in zip(points, instance.floats.over(points, read, until=until), strict=True):
                 for name, (sign, clarity) in (found or {}).items():
                     seen[name].setdefault(sign, []).append((min(clarity, 100), (instance, point)))
         return {
@@ -136,14 +139,14 @@ class SignTable:
 
     @cached_property
     def _precise(self) -> dict[int, Precise]:
-        return {id(one): Precise(one.floats.primitives, one.floats.derived, 20, 1) for one in self.bench.instances}
+        return {id(one): one.confirmer.precise(20, 1) for one in self.bench.instances}
 
     def _has_sign(self, name: str, parameter: str, place: Place, sign: str) -> bool:
         precise = self._precise[id(place[0])]
         with precise.working():
             try:
                 site = Site(precise, {key: Estimate(value) for key, value in place[1].items()})
-                return _sign_of(site.term(call("diff", name_node(name), name_node(parameter)))) == sign
+                return _sign_of(site.term(self._slope(name, parameter))) == sign
             except Outside:
                 return False
 
@@ -155,7 +158,7 @@ class SignTable:
         # A derivative too small for floats looks like zero, so the strict sign is always tried.
         for is_weak in (False,) if sampled.sign == "0" else (False, True):
             if bench.proves(
-                _claim(name, parameter, relation + "=" * is_weak),
+                self._claim(name, parameter, relation + "=" * is_weak),
                 bench.solver.remaining() * (0.5 if sampled.is_weak and not is_weak else 1),
                 1,
             ):
@@ -163,7 +166,7 @@ class SignTable:
         return sampled
 
     def _separated(self, name: str, parameter: str, mixed: Sign, seen: dict[str, list[Place]]) -> Sign:
-        bench, rising, falling = self.bench, _claim(name, parameter, ">="), _claim(name, parameter, "<=")
+        bench, rising, falling = self.bench, self._claim(name, parameter, ">="), self._claim(name, parameter, "<=")
         failing = [one for _, failures in Pointwise(bench.atlas, bench.decider, rising).by_regime() for one in failures]
         for premise in remedies(bench, rising, failing, [point for _, point in seen["-"][:8]]):
             sides = replace(rising, given=(premise,)), replace(falling, given=(Node("not", (premise,)),))

@@ -8,26 +8,40 @@ import sys
 import threading
 import traceback
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from closedform.derivations.language.reader import read_claims
+from closedform.derivations.language.structured_claims import read_structured_claims
+from closedform.derivations.proof.algebra.decider import Obligation
 from closedform.derivations.proof.export import Exporter
 from closedform.derivations.proof.judge import Judge
 from closedform.derivations.proof.sensitivity import SignTable
 from closedform.derivations.proof.theory.pointwise import CONDITIONS
 from closedform.derivations.proof.verdicts import Verdict
 from closedform.derivations.source import Source
+from closedform.derivations.structured.judge import StructureJudge
+from closedform.derivations.structured.signs import structure_signs
 from closedform.runtime.errors import ModelError, excerpt
 
 
 class _Service:
     def __init__(self, setup: dict[str, Any]) -> None:
         source = Source(**setup["source"] | {"changes": tuple(setup["source"]["changes"])})
-        claims = read_claims(source.text, source.file, source.changes, setup["claim"])[1]
-        self.judge = Judge(source, claims, setup["timeout"], setup["seed"], announce=self._announce)
+        details = source.text, source.file, source.changes, setup["claim"]
+        options = {"timeout": setup["timeout"], "seed": setup["seed"], "announce": self._announce}
+        self.judge: Judge | StructureJudge
+        if source.structure is None:
+            self.judge = Judge(source, read_claims(*details)[1], **options)
+        else:
+            self.judge = StructureJudge(source, read_structured_claims(*details)[1], **options)
         self.current = ""
         self.exporter = Exporter(self.judge.solver) if setup["export"] else None
-        self.table = SignTable(self.judge.bench(), setup["seed"])
+
+    @cached_property
+    def table(self) -> SignTable:
+        judge = self.judge
+        return SignTable(judge.bench(), judge.seed) if isinstance(judge, Judge) else structure_signs(judge)
 
     def _announce(self, name: str, verdict: Verdict) -> None:
         """This is the result if the process is stopped before it has a fuller one."""
@@ -39,15 +53,14 @@ class _Service:
         verdict, files = judge.verdict(name), dict[str, str]()
         if self.exporter and (proof := judge.proofs.get(name)):
             self._announce(name, verdict)
-            benches = dict.fromkeys(judge.bench(statement.assume) for statement in judge.claims[name].statements)
-            regimes = (
-                one
-                for bench in benches
-                for one in bench.atlas.refinery.evidence.obligations
-                if CONDITIONS in proof.methods
-            )
+            regimes: list[Obligation] = []
+            if isinstance(judge, Judge) and CONDITIONS in proof.methods:
+                benches = dict.fromkeys(judge.bench(statement.assume) for statement in judge.claims[name].statements)
+                regimes = [one for bench in benches for one in bench.atlas.refinery.evidence.obligations]
             files, recheck = self.exporter.files(
-                [*proof.obligations, *(("A regime that cannot occur", one) for one in regimes)], judge.timeout
+                [*proof.obligations, *(("A regime that cannot occur", one) for one in regimes)],
+                proof.scripts,
+                judge.timeout,
             )
             verdict = replace(verdict, recheck=recheck)
             if recheck and recheck["contradicted"]:

@@ -37,6 +37,10 @@ class Verdict:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
+    def of(self, claim: Any) -> "Verdict":
+        """With the claim's own words beside it."""
+        return replace(self, source=claim.source, note=claim.note, expect=claim.expect)
+
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Verdict":
         return replace(cls(**data), repair=data["repair"] and Repair(**data["repair"]))

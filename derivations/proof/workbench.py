@@ -2,12 +2,10 @@
 
 import math
 import shlex
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property
-from time import monotonic
 
 from closedform.derivations.calculus.symbolic import SymbolicModel
 from closedform.derivations.folders import derived_folder
@@ -15,7 +13,7 @@ from closedform.derivations.language.claims import Statement
 from closedform.derivations.language.reader import read_claims
 from closedform.derivations.proof.algebra.decider import Decider
 from closedform.derivations.proof.algebra.logic import every
-from closedform.derivations.proof.algebra.solver import OutOfTime, Solver
+from closedform.derivations.proof.algebra.solver import Solver
 from closedform.derivations.proof.search.confirmation import Confirmer
 from closedform.derivations.proof.search.floats import Floats
 from closedform.derivations.proof.search.points import spelling
@@ -85,21 +83,8 @@ class Workbench:
             Confirmer(bench.primitives, derived, bench.proves_with_effort),
         )
 
-    @contextmanager
-    def limited(self, seconds: float) -> Iterator[None]:
-        """Ends quietly when its own time is up."""
-        outer = self.solver.deadline
-        self.solver.deadline = min(outer, monotonic() + seconds)
-        try:
-            yield
-        except OutOfTime:
-            if monotonic() >= outer:
-                raise
-        finally:
-            self.solver.deadline = outer
-
     def proves(self, statement: Statement, seconds: float = 20, rounds: int = 3) -> bool:
-        with self.limited(seconds):
+        with self.solver.limited(seconds):
             try:
                 Prover(self.atlas, self.decider.at(rounds)).prove(statement)
             except NoProof:

@@ -1,5 +1,6 @@
 """Evaluate an expression that has no random part: exactly for one point, or in floats for arrays."""
 
+import math
 import operator
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -37,6 +38,7 @@ ARRAY_OPERATIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "log": np.log,
     "if": np.where,
+    "floor": np.floor,
 }
 
 
@@ -72,6 +74,8 @@ def evaluate_exactly(node: Node, values: Mapping[str, Number]) -> Any:
     args = [evaluate_exactly(arg, values) for arg in node.args]
     if name in ("min", "max", "pos"):
         return min(args) if name == "min" else max(args if name == "max" else [*args, Fraction(0)])
+    if name == "floor":
+        return Fraction(math.floor(args[0]))
     if name == "^" and _is_small_whole_power(*args):
         return args[0] ** int(args[1])
     if name in ("^", "sqrt", "exp", "log"):

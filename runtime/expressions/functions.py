@@ -25,6 +25,9 @@ def check_types(node: Node, wants_condition: bool, place: str, functions: Mappin
     operands = [node.op in CONNECTIVES or node.op == "P"] * len(node.args)
     if node.op in ("list", "string"):
         raise ModelError(place, f"{excerpt(str(node))} is not a number", "Group terms with round brackets.")
+    if node.op == "index":
+        remedy = "Square brackets follow only E, P and the lists of a structured model. Group with round brackets."
+        raise ModelError(place, f"'{excerpt(str(node.args[0]))}[' is not an operator", remedy)
     if node.op == "=":
         raise ModelError(place, f"unexpected '=' in {excerpt(str(node))}", "Write == for equality.")
     if node.op == "call":

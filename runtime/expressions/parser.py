@@ -29,10 +29,10 @@ minus: "-" product
      | NAME -> name
      | STRING -> string
      | NAME "(" [argument ("," argument)*] ")" -> call
-     | NAME "[" implication "]" -> bracket
+     | NAME "[" implication ("," implication)* "]" -> bracket
      | "[" [implication ("," implication)*] "]" -> items
      | "(" implication ")"
-?argument: implication | NAME "=" sum -> setting
+?argument: implication | atom "=" sum -> setting
 RELATION: "<=" | ">=" | "==" | "!=" | "<" | ">"
 NUMBER: /([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
 NAME: /{NAME_PATTERN}/
@@ -74,15 +74,18 @@ class _Builder(Transformer[Token, Node]):
     def call(self, function: Token, *args: Node) -> Node:
         return _node("call", *args, text=str(function))
 
-    def setting(self, name: Token, value: Node) -> Node:
-        return _node("=", value, text=str(name))
+    def setting(self, target: Node, value: Node) -> Node:
+        if target.op not in ("name", "index"):
+            raise _Refusal(f"unexpected '=' after {excerpt(str(target))}", "Write == for equality.")
+        name, *indices = target.args or (target,)
+        return _node("=", value, *indices, text=name.text)
 
-    def bracket(self, operator: Token, inside: Node) -> Node:
-        if operator not in ("E", "P"):
-            raise _Refusal(
-                f"'{operator}[' is not an operator", "Square brackets follow only E and P. Group with round brackets."
-            )
-        return _node(str(operator), inside)
+    def bracket(self, name: Token, *inside: Node) -> Node:
+        if name not in ("E", "P"):
+            return _node("index", _node("name", text=str(name)), *inside)
+        if inside[1:]:
+            raise _Refusal(f"{name}[...] holds several formulas", "Put one formula between its brackets.")
+        return _node(str(name), *inside)
 
     def items(self, *args: Node) -> Node:
         return _node("list", *args)

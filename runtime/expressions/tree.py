@@ -19,7 +19,8 @@ class Node:
     | `/`, `^`, `implies`, each of `COMPARISONS` | two | |
     | `neg`, `not`, `E`, `P` | one | |
     | `call` | any | the function's name |
-    | `=`, an argument of a call | one | the name that is set |
+    | `=`, an argument of a call | the value, then any indices | the name that is set |
+    | `index` | a list, then its indices | |
     | `list` | any | |
 
     `a - b` is `a + neg(b)`, and a chain of comparisons is an `and` of its links.
@@ -80,7 +81,10 @@ def _render(node: Node) -> str:
         case "call":
             return f"{node.text}({', '.join(map(_render, args))})"
         case "=":
-            return f"{node.text} = {_render(args[0])}"
+            indices = f"[{', '.join(map(_render, args[1:]))}]" if args[1:] else ""
+            return f"{node.text}{indices} = {_render(args[0])}"
+        case "index":
+            return f"{_operand(args[0], 10)}[{', '.join(map(_render, args[1:]))}]"
         case "list":
             return f"[{', '.join(map(_render, args))}]"
         case "E" | "P":

@@ -10,7 +10,8 @@ import numpy as np
 from closedform.runtime.derived import Derived
 from closedform.runtime.errors import ModelError
 from closedform.runtime.expressions.constants import constant_value
-from closedform.runtime.expressions.evaluate import ARRAY_OPERATIONS, Number, operation_name
+from closedform.runtime.expressions.evaluate import ARRAY_OPERATIONS, operation_name
+from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.inputs import checked_point
 from closedform.runtime.published.formulas import STATISTICS
@@ -18,6 +19,8 @@ from closedform.runtime.published.grid import grid_optimum
 from closedform.runtime.published.publication import Case, Cell
 from closedform.runtime.results import Result
 from closedform.runtime.solving import solve_point
+from closedform.runtime.structured.derived import Structured, as_number
+from closedform.runtime.structured.lists import flattened, stem
 
 Figure = float | str  # a number, or a word that says why there is none
 IDLE = "idle"
@@ -31,7 +34,7 @@ class _NoNumber(Exception):
 class Calculator:
     """Solves each distinct case once. With `is_changed`, a case outside the assumptions is no error."""
 
-    derived: Derived
+    derived: Derived | Structured
     place: str
     is_changed: bool
     _results: dict[Any, Result] = field(default_factory=dict)
@@ -63,42 +66,53 @@ class Calculator:
 
     def _named(self, name: str, case: Case) -> float:
         result = self._solve(case.settings, case.grid)
-        if name in result.parameters:
-            return result.parameters[name]
+        if name in (parameters := flattened(result.parameters)):
+            return float(as_number(parameters[name]))
         if result.status != "solved":
             raise _NoNumber(result.status)
-        if name in result.undetermined:
+        if stem(name) in result.undetermined:
             raise _NoNumber(IDLE)
         if not all(math.isclose(other[name], result.solutions[0][name]) for other in result.solutions):
             raise _NoNumber("several")
-        return result.values[name]
+        if name not in (values := flattened(result.values)):
+            raise _NoNumber("undefined")
+        return float(as_number(values[name]))
 
     def _solve(self, settings: Mapping[str, Node], grid: Mapping[str, float]) -> Result:
         key = frozenset(settings.items()), frozenset(grid.items())
         if key in self._results:
             return self._results[key]
-        if not grid:
-            result = solve_point(self.derived, self.place, self._inputs(settings))
+        if not grid or isinstance(self.derived, Structured):
+            result = self._solved(settings)
         elif (result := self._solve(settings, {})).status == "solved":
             values = grid_optimum(self.derived, result, grid)
             result = replace(result, values=values, solutions=[]) if values else replace(result, status="infeasible")
         self._results[key] = result
         return result
 
-    def _inputs(self, settings: Mapping[str, Node]) -> dict[str, float]:
+    def _solved(self, settings: Mapping[str, Node]) -> Result:
         """A setting that is a formula sees the other settings that are plain numbers, and else the defaults."""
-        model = self.derived.primitives
-        known = {name: default for name, default in model.parameters.items() if default}
-        known |= {name: node for name, node in settings.items() if not node.names()}
-        numbers: dict[str, Number] = {
-            name: constant_value(node.substitute(known), f"{self.place}, {name}") for name, node in settings.items()
+        derived = self.derived
+        known = _defaults(derived) | {name: node for name, node in settings.items() if not node.names()}
+        values = {
+            name: node.text if node.op == "string" else constant_value(node.substitute(known), f"{self.place}, {name}")
+            for name, node in settings.items()
         }
         try:
-            return checked_point(model, self.place, numbers)
+            if isinstance(derived, Structured):
+                return derived.solve(self.place, values, None, verify=False)
+            return solve_point(derived, self.place, checked_point(derived.primitives, self.place, values))
         except ModelError:
             if self.is_changed:
                 raise _NoNumber("excluded") from None
             raise
+
+
+def _defaults(derived: Derived | Structured) -> dict[str, Node]:
+    if isinstance(derived, Derived):
+        return {name: default for name, default in derived.primitives.parameters.items() if default}
+    plain = ((name, one) for name, one in derived.primitives.parameters.items() if one.is_numeric and not one.over)
+    return {name: parse(one.default, name) for name, one in plain if one.default}
 
 
 def _statistic(name: str, first: Any, second: Any = None) -> Any:

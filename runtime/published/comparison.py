@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args
 from closedform.runtime.derived import Derived
 from closedform.runtime.published.calculator import IDLE, Calculator, Figure
 from closedform.runtime.published.publication import Cell, Idle, Publication, Table
+from closedform.runtime.structured.derived import Structured
 
 # "changed" takes the place of "known" and "unexplained" when the assumptions are not the paper's.
 Verdict = Literal["matched", "known", "unexplained", "changed"]
@@ -65,7 +66,9 @@ def count_verdicts(comparisons: Iterable[Comparison]) -> dict[str, int]:
     return {verdict: counts[verdict] for verdict in get_args(Verdict)}
 
 
-def compare(derived: Derived, name: str, publication: Publication, report: Callable[[str], None]) -> Reproduction:
+def compare(
+    derived: Derived | Structured, name: str, publication: Publication, report: Callable[[str], None]
+) -> Reproduction:
     changes = list(derived.store.changes)
     calculator = Calculator(derived, publication.file, is_changed=bool(changes))
     tables = []

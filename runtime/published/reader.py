@@ -12,6 +12,9 @@ from closedform.runtime.primitives import Primitives
 from closedform.runtime.published.entries import Entry
 from closedform.runtime.published.formulas import COMPARISONS, STATISTICS, calls, read_formula
 from closedform.runtime.published.publication import Case, Cell, Difference, Idle, Publication, Table
+from closedform.runtime.structured.inputs import read_value
+from closedform.runtime.structured.lists import spelled
+from closedform.runtime.structured.model import StructuredModel
 
 _CASE_KEYS = ("set", "baseline", "grid")
 _CELL_KEYS = (*_CASE_KEYS, "value", "decimals")
@@ -21,14 +24,14 @@ _FIGURE_KEYS = (*_CELL_KEYS, "name", "over", "printed", "gap", "cause")
 _MOST_DECIMALS = 15
 
 
-def read_publication(path: Path, model: Primitives) -> Publication:
+def read_publication(path: Path, model: Primitives | StructuredModel) -> Publication:
     return _Reader(Entry(parse_toml(read_text(path), str(path)), str(path)), model).read()
 
 
 @dataclass
 class _Reader:
     file: Entry
-    model: Primitives
+    model: Primitives | StructuredModel
     used_causes: set[str] = field(default_factory=set)
 
     def read(self) -> Publication:
@@ -128,15 +131,24 @@ class _Reader:
     def settings(self, layers: list[Entry], key: str) -> dict[str, Node]:
         settable = [*self.model.parameters, *self.model.decisions]
         return {
-            name: read_formula(value, self.model.parameters, {})
+            name: self.setting(name, value)
             for layer in layers
             for name, value in layer.get(key, {}).table(settable, "parameters and decisions").items()
         }
 
+    def setting(self, name: str, entry: Entry) -> Node:
+        """A list, a text or a boolean is kept as the text that --set would take."""
+        one = self.model.quantities[name] if isinstance(self.model, StructuredModel) else None
+        if one and (one.over or not one.is_numeric):
+            return Node("string", text=spelled(read_value(one, entry.data, entry.place)))
+        return read_formula(entry, self.model.parameters, {})
+
     def grid(self, entry: Entry) -> dict[str, float]:
         steps = {name: float(step.number()) for name, step in entry.table(self.model.decisions, "decisions").items()}
-        if steps and len(self.model.players) > 1:
-            raise entry.error("a grid needs a model with one player", "Remove it, or hold the decisions with set.")
+        if steps and (isinstance(self.model, StructuredModel) or len(self.model.players) > 1):
+            raise entry.error(
+                "a grid needs a plain model with one player", "Remove it, or hold the decisions with set."
+            )
         if any(step <= 0 for step in steps.values()):
             raise entry.error("a step is not positive", "Give the distance between neighbouring points.")
         return steps

@@ -1,4 +1,4 @@
-"""The functions that generated code calls, in three dialects with the same names.
+"""The functions that generated code calls, in dialects with the same names.
 
 Each gives NaN or an infinity where it is undefined and never raises, because a dead branch is computed too.
 """

@@ -16,9 +16,10 @@ from closedform.runtime.derived import Derived
 from closedform.runtime.errors import ModelError, excerpt
 from closedform.runtime.expressions.constants import to_number
 from closedform.runtime.files import atomic_text_file
-from closedform.runtime.inputs import check_names
 from closedform.runtime.special import Vector
-from closedform.runtime.sweeps.sweeper import Chunk, Sweeper, rows_to_verify, verify_row
+from closedform.runtime.structured.derived import Structured
+from closedform.runtime.sweeps.choice import sweeper_for
+from closedform.runtime.sweeps.sweeper import Chunk, rows_to_verify
 
 FORMAT = 1
 
@@ -51,18 +52,19 @@ class Axis:
 class Grid:
     """The product of the axes. The last one varies fastest."""
 
-    def __init__(self, derived: Derived, name: str, axes: Sequence[Axis], fixed: Mapping[str, Any]) -> None:
+    def __init__(
+        self, derived: Derived | Structured, name: str, axes: Sequence[Axis], fixed: Mapping[str, Any]
+    ) -> None:
         names = [axis.name for axis in axes]
-        check_names(derived.primitives, "--grid", names)
         if repeated := [key for key in names if names.count(key) > 1]:
             raise ModelError("--grid", f"'{repeated[0]}' has two grids", "Give it one.")
         self.axes, self.total = axes, math.prod(axis.count for axis in axes)
         if self.total > limits.GRID_POINTS:
             raise ModelError("--grid", f"the grid has {self.total:,} points", f"Use at most {limits.GRID_POINTS:,}.")
-        self.sweeper = Sweeper(
-            derived, name, {key: value for key, value in fixed.items() if key not in names}, self.total
-        )
-        self.values = [key for key in derived.primitives.value_names if key not in names]
+        others = {key: value for key, value in fixed.items() if key not in names}
+        self.sweeper = sweeper_for(derived, name, others, self.total, {axis.name: axis.first for axis in axes})
+        self.sweeper.require_variable("--grid", names)
+        self.values = [key for key in self.sweeper.columns if key not in names]
 
     def _varied(self) -> Iterator[tuple[int, dict[str, Vector]]]:
         for first, last in self.sweeper.chunks():
@@ -82,7 +84,7 @@ class Grid:
             writer.writerows(self._rows(chunk))
             statuses.update(chunk.status.tolist())
             for row in chosen[(chosen >= first) & (chosen < first + len(chunk.status))]:
-                checks[int(row) + 1] = verify_row(self.sweeper.derived, chunk, row - first, seed)
+                checks[int(row) + 1] = self.sweeper.verify(chunk, row - first, seed)
             progress(first + len(chunk.status))
         from importlib import metadata  # slow to import, and no other command needs it
 
@@ -110,10 +112,7 @@ class Grid:
 
     def _rows(self, chunk: Chunk) -> Iterator[tuple[Any, ...]]:
         columns = [*(chunk.inputs[axis.name] for axis in self.axes), *(chunk.values[key] for key in self.values)]
-        cells = [np.where(np.isnan(column), np.array(None), column.astype(object)).tolist() for column in columns]
-        # A spreadsheet would take a regime such as "-x = 1" for a formula.
-        regimes = (f"'{name}" if name.startswith(("-", "+", "=", "@")) else name for name in chunk.regime.tolist())
-        return zip(*cells, chunk.status.tolist(), regimes, strict=True)
+        return zip(*map(_cells, (*columns, chunk.status, chunk.regime)), strict=True)
 
     def save(self, path: Path, verify: int, seed: int, progress: Callable[[int], None]) -> dict[str, Any]:
         """Write the CSV and, beside it, its record. Neither replaces an older file until both are complete."""
@@ -123,3 +122,17 @@ class Grid:
             record = self.write(file, verify, seed, progress)
             beside.write(json.dumps(record, indent=1) + "\n")
         return record
+
+
+def _cells(column: Vector) -> list[Any]:
+    if column.dtype != object:
+        return np.where(np.isnan(column), np.array(None), column.astype(object)).tolist()
+    words = {word: _as_text(word) for word in set(column.tolist())}
+    return [words[word] for word in column.tolist()]
+
+
+def _as_text(word: str | bool | None) -> str | None:
+    """A spreadsheet would take a regime such as "-x = 1" for a formula."""
+    if isinstance(word, bool):
+        return str(word).lower()
+    return f"'{word}" if word and word.startswith(("-", "+", "=", "@")) else word

@@ -1,6 +1,6 @@
 """Solve a sweep chunk by chunk, so that memory does not grow with its size."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -10,7 +10,7 @@ from closedform.runtime.derived import Derived
 from closedform.runtime.expressions.constants import to_number
 from closedform.runtime.games.game import Game
 from closedform.runtime.games.plays import STATUS_ORDER
-from closedform.runtime.inputs import check_columns, with_defaults
+from closedform.runtime.inputs import check_columns, check_names, with_defaults
 from closedform.runtime.regimes import joint_name
 from closedform.runtime.results import Result, Status
 from closedform.runtime.solving import solve_point, verified
@@ -42,6 +42,17 @@ class Sweeper:
     total: int
     thresholds: Thresholds = field(default_factory=Thresholds)
     _anchors: dict[str, Anchor] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> dict[str, type]:
+        """The name of each value, and the type of its array."""
+        return dict.fromkeys(self.derived.primitives.value_names, float)
+
+    def require_variable(self, place: str, names: Iterable[str]) -> None:
+        check_names(self.derived.primitives, place, names)
+
+    def verify(self, chunk: Chunk, row: int, seed: int) -> Verification:
+        return verify_row(self.derived, chunk, row, seed)
 
     def chunks(self) -> Iterator[tuple[int, int]]:
         """Ranges of rows. A short sweep may be a slow one, so it is cut up too, to show progress."""

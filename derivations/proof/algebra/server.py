@@ -25,6 +25,8 @@ def _solver(strategy: str) -> Any:
 
 
 def _number(value: Any) -> str:
+    if z3.is_int_value(value) or z3.is_bool(value):
+        return str(value.as_long() if z3.is_int_value(value) else int(z3.is_true(value)))
     return str((value.approx(40) if z3.is_algebraic_value(value) else value).as_fraction())
 
 

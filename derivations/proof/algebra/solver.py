@@ -43,6 +43,19 @@ class Solver:
         return left
 
     @contextmanager
+    def limited(self, seconds: float) -> Iterator[None]:
+        """Ends quietly when its own time is up."""
+        outer = self.deadline
+        self.deadline = min(outer, time.monotonic() + seconds)
+        try:
+            yield
+        except OutOfTime:
+            if time.monotonic() >= outer:
+                raise
+        finally:
+            self.deadline = outer
+
+    @contextmanager
     def effort(self, seconds: float) -> Iterator[None]:
         """Ends quietly after this much processor time, which does not depend on how busy the machine is."""
         outer = self._allowance

@@ -29,6 +29,7 @@ class Counterexample:
     findings: list[str]  # the two sides of what fails
     solves: list[dict[str, Fraction]]  # the inputs of each solve that it rests on
     values: dict[str, str]
+    is_exact: bool  # no rounding stands behind it
 
 
 @dataclass
@@ -37,6 +38,9 @@ class Confirmer:
     derived: Callable[[], Derived]
     proves: Callable[[Statement, float], bool]  # within so many seconds
     _attempts: int = 0
+
+    def precise(self, digits: int, order: int) -> Precise:
+        return Precise(self.primitives, self.derived, digits, order)
 
     def seems_to_fail(self, statement: Statement, point: Point) -> bool:
         """The quick first step of `confirmed`."""
@@ -55,7 +59,7 @@ class Confirmer:
         if not found:
             return None
         precise, site, reading = found
-        is_exact = not precise.solved and all(self._is_rational(node) for node in numeric.nodes)
+        is_exact = precise.has_exact_solves() and all(self._is_rational(node) for node in numeric.nodes)
         method = "exact arithmetic" if is_exact else f"the primitives at {precise.digits} digits"
         if is_quantified or not (reading.is_firm or self._is_true_tie(numeric, point)):
             doubtful = (
@@ -63,7 +67,7 @@ class Confirmer:
                 if not reading.premises.is_firm
                 else [node for node in statement.given if node not in numeric.given]
             )
-            denial = _at_point(statement, point, Node("and", (*doubtful, Node("not", (statement.show,)))))
+            denial = at_point(statement, point, Node("and", (*doubtful, Node("not", (statement.show,)))))
             # Points differ widely in how hard they are, so several are tried briefly before any is tried for long.
             self._attempts += 1
             seconds = min(4 + self._attempts, _PROOF_SECONDS) if point.keys() - statement.fix else _PROOF_SECONDS
@@ -80,11 +84,11 @@ class Confirmer:
             )
             values = {name: _shown(estimate) for name, estimate in vars(site).get("solution", {}).items()}
         return Counterexample(
-            point, f"counterexample, confirmed by {method}", findings, _distinct_solves(precise), values
+            point, f"counterexample, confirmed by {method}", findings, _distinct_solves(precise), values, is_exact
         )
 
     def _failing(self, statement: Statement, point: Point, digits: int) -> tuple[Precise, Site, Reading] | None:
-        precise = Precise(self.primitives, self.derived, digits, max(map(_order, statement.nodes)))
+        precise = self.precise(digits, max(map(_order, statement.nodes)))
         with precise.working():
             for pick in range(4):
                 # A value such as sqrt(2) was pinned as a formula, and is not the fraction that the search used.
@@ -173,7 +177,7 @@ def _order(node: Node) -> int:
     return is_call(node, "diff") + max(map(_order, node.args), default=0)
 
 
-def _at_point(statement: Statement, point: Point, show: Node) -> Statement:
+def at_point(statement: Statement, point: Point, show: Node) -> Statement:
     """Free variables are pinned by premises, since only the model's own names can be fixed."""
     numbers = {name: parse(str(value), name) for name, value in point.items()}
     fix = {name: node for name, node in numbers.items() if name not in statement.free} | statement.fix

@@ -153,7 +153,18 @@ class Site:
             if not test.state:
                 raise Undefined(test.is_firm)
             return self.term(node.args[1 if test.state == 1 else 2])
+        if is_call(node, "floor"):
+            return self._floor(self.term(node.args[0]))
+        if is_call(node, "limit"):
+            raise Outside  # no point shows a limit
         return self._apply(node.text if node.op == "call" else node.op, [self.term(arg) for arg in node.args])
+
+    def _floor(self, inner: Estimate) -> Estimate:
+        """Floats take a near tie for a whole number. High precision gives no answer there unless it is exact."""
+        whole = math.floor(inner.value + inner.error)
+        if not isinstance(inner.value, float) and inner.error and whole > inner.value - inner.error:
+            raise Outside
+        return self.arithmetic.number(Fraction(whole))
 
     def _named(self, node: Node) -> Estimate:
         model = self.arithmetic.primitives
@@ -164,7 +175,8 @@ class Site:
                 if node.text in model.defines:
                     raise
                 raise Outside from None
-        found = self.solution[node.text]
+        if (found := self.solution.get(node.text)) is None:
+            raise Outside  # a structured model leaves out what does not exist
         if found.value != found.value:
             return self.term(model.formulas[node.text])
         return found

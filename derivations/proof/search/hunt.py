@@ -2,9 +2,10 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from random import Random
 
 from closedform.derivations.language.claims import Statement
 from closedform.derivations.language.shapes import WEIGHT, Shape
@@ -58,6 +59,7 @@ class Hunt:
     floats: Floats
     statement: Statement
     seed: int = 0
+    draw: Callable[[Random], Point] | None = None  # the model's own way to spread points
     tested: int = 0  # points at which the premises held
     witness: Point | None = None
     _pool: list[tuple[tuple[int, float], Point]] = field(default_factory=list)
@@ -70,14 +72,18 @@ class Hunt:
         self.is_scanned = bool(self.shape and len(self.shape.axes) == 1)
         self.points = Points(self.floats.primitives, self.statement if self.is_scanned else self.flat, self.seed)
         self.flat_points = Points(self.floats.primitives, self.flat, self.seed)
-        self.start = self._at_optimum(self.points.completed({WEIGHT: Fraction(1, 2)}))
+        drawn = self.draw(self.points.random) if self.draw else {}
+        unstated = {name: value for name, value in drawn.items() if name not in self.points.defaults}
+        self.start = self._at_optimum(self.points.completed(unstated | {WEIGHT: Fraction(1, 2)}))
 
     def _at_optimum(self, point: Point) -> Point:
         """Held decisions start where they would be chosen."""
         held = [name for name in self.statement.held(self.floats.primitives) if name in self.points.movable]
         free = {name: value for name, value in point.items() if name not in held}
         solution = self.floats.over([free], lambda site: site.solution)[0] if held else None
-        return point | {name: Fraction(solution[name].value) for name in held} if solution else point
+        return (
+            point | {name: Fraction(solution[name].value) for name in held if name in solution} if solution else point
+        )
 
     def readings(self, points: list[Point], until: float = math.inf) -> list[Reading | None]:
         return self.floats.over(points, lambda site: read(self.flat, site), until=until)
@@ -137,7 +143,8 @@ class Hunt:
         draw = self.points.random
         # The author's own values come first, since a counterexample near them says more.
         if not self._pool or draw.random() < (0.1 if len(self._seen) < 40 else 0.6 if len(self._seen) < 80 else 0.25):
-            return self.points.entered(self.points.plain_start() if draw.random() < 0.8 else self.start, 30)
+            start = self.points.plain_start() if draw.random() < 0.8 else self.start
+            return self.points.entered(self.points.completed(start | self.draw(draw)) if self.draw else start, 30)
         kind = draw.random()
         parent = draw.choice(self._pool[:3] if kind < 0.4 else self._pool[:_KEPT] if kind < 0.6 else self._pool)[1]
         child = self.points.near(parent)

@@ -33,7 +33,7 @@ def spelling(value: Fraction) -> str:
 def is_formula_of(model: Primitives, node: Node, names: set[str]) -> bool:
     """Whether `node` needs no solve and no integral."""
     inlined = model.inline(node)
-    has_more = calls([inlined], "at", "diff", OTHER, *QUANTIFIERS, *SHAPES) or any(
+    has_more = calls([inlined], "at", "diff", "limit", OTHER, *QUANTIFIERS, *SHAPES) or any(
         part.op in ("E", "P") for part in inlined.walk()
     )
     return not has_more and set(inlined.names()) <= names
@@ -45,7 +45,7 @@ class Points:
         self.pinned = {name: Fraction(constant_value(node, name)) for name, node in statement.fix.items()}
         self.names = list(dict.fromkeys((*model.parameters, *statement.held(model), *statement.free)))
         self.movable = [name for name in self.names if name not in self.pinned]
-        self.whole = dict([statement.induction] if statement.induction else [])
+        self.whole = dict([*statement.whole, *filter(None, [statement.induction])])
         self.defaults = {name: Fraction(constant_value(node, name)) for name, node in model.parameters.items() if node}
         tests = (*(test for test, _ in limits_of(model)), *statement.given)
         self.plain = [test for test in tests if is_formula_of(model, test, set(self.names))]
@@ -107,7 +107,8 @@ class Points:
     def _drawn(self, name: str, point: Point) -> Fraction:
         draw, old = self.random, point[name]
         if name in self.whole:
-            return Fraction(self.whole[name] + int(draw.expovariate(0.2)))
+            nearby = max(self.whole[name], int(old) + draw.choice((-2, -1, 1, 2)))
+            return Fraction(nearby if draw.random() < 0.5 else self.whole[name] + int(draw.expovariate(0.2)))
         kind = draw.random()
         if kind < 0.1:
             return draw.choice(_SMALL)

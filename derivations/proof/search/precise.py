@@ -84,6 +84,9 @@ class Precise:
         except ArithmeticError:
             raise Undefined(True) from None
 
+    def has_exact_solves(self) -> bool:
+        return not self.solved
+
     def solves_hold_up(self) -> bool:
         """Whether the primitives confirm each solve so far: to every digit, and as the global optimum."""
         searched = set()

@@ -20,6 +20,7 @@ class Proof:
     steps: list[str] = field(default_factory=list)
     methods: set[str] = field(default_factory=set)
     obligations: list[tuple[str, Obligation]] = field(default_factory=list)
+    scripts: list[tuple[str, str]] = field(default_factory=list)  # further obligations, in SMT-LIB
 
     def record(self, step: str, decision: Decision) -> None:
         self.steps.append(f"{step} ({', '.join(sorted(decision.methods))})" if decision.methods else step)
@@ -30,6 +31,7 @@ class Proof:
         self.steps += other.steps
         self.methods |= other.methods
         self.obligations += other.obligations
+        self.scripts += other.scripts
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""Symbolic methods that structured models share. They know no model."""

@@ -1,0 +1,1 @@
+"""Numerical methods that structured models share. They know no model."""

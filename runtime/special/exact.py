@@ -1,0 +1,10 @@
+"""For Fractions. Unlike the other dialects, this raises ZeroDivisionError where a formula is undefined."""
+
+import math
+from fractions import Fraction
+
+real, inf, nan = Fraction, math.inf, math.nan
+
+
+def floor(x: Fraction) -> Fraction:
+    return Fraction(math.floor(x))
