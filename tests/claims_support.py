@@ -9,11 +9,13 @@ from time import monotonic
 from support import folder_of
 
 from closedform.derivations.language.claims import elementary, spelled_out
+from closedform.derivations.language.files import read_any
 from closedform.derivations.language.reader import read_claims
 from closedform.derivations.proof import workbench
 from closedform.derivations.proof.algebra.solver import Solver
 from closedform.derivations.proof.judge import Judge
 from closedform.derivations.source import Source
+from closedform.derivations.structured.judge import StructureJudge
 
 sys.setrecursionlimit(10_000)
 SOLVER = Solver()
@@ -43,7 +45,8 @@ def with_claims(model, shorthand=None, **claims):
 
 @cache
 def judge_of(source):
-    judge = Judge(source, read_claims(source.text, source.file, source.changes)[1], 120, solver=SOLVER)
+    kind = Judge if source.structure is None else StructureJudge
+    judge = kind(source, read_any(source.text, source.file, source.changes)[1], 120, solver=SOLVER)
     SOLVER.deadline = monotonic() + 600
     return judge
 

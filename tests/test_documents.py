@@ -18,6 +18,7 @@ EXAMPLES = {
     "franchise": {"w": (9 + 1) / 2, "x": (9 - 5) / 2.5},
     "order_discount": {"Q": 800, "cost": 90 * 3 + 0.25 * 11.5 * 400 + 11.5 * 2400},
     "peak_load": {"fare_day": 4 + 16, "fare_night": 4},
+    "pooling": {"sold": 5, "profit": 7 * 3 + 6 * 2},
     "spare_parts": {"spares": stats.poisson.ppf(0.95, 6.5)},
 }
 
@@ -47,7 +48,8 @@ def test_a_page_does_what_it_shows(cli, page):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
-def test_an_example_solves(path):
+def test_an_example_solves(path, monkeypatch):
+    monkeypatch.syspath_prepend(path.parent)
     solved(path.read_text(encoding="utf-8"), EXAMPLES[path.stem])
 
 

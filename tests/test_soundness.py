@@ -87,7 +87,7 @@ def test_mutants_of_small_claims(model):
     assert proved == []
 
 
-@pytest.mark.parametrize("name", built_in_files())
+@pytest.mark.parametrize("name", [name for name in built_in_files() if Source.find(name).structure is None])
 def test_mutants_of_published_claims(name):
     judge = judge_of(Source.find(name))
     claims = [claim for claim in judge.claims.values() if claim.expect == "proved"]

@@ -1,0 +1,1 @@
+"""The structure `pooling`: any number of concave gains that share one capacity."""
