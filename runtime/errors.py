@@ -1,6 +1,7 @@
 """The errors that users see."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -13,6 +14,14 @@ class ModelError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.place}: {self.cause}\n{self.remedy}"
+
+
+class InputWarning(UserWarning):
+    """Input that was read in a way that its author should know of."""
+
+
+def warn(place: str, cause: str, remedy: str) -> None:
+    warnings.warn(f"{place}: {cause}. {remedy}", InputWarning, stacklevel=1)  # one origin, so a repeat is shown once
 
 
 def suggest(word: str, known: Iterable[str], kind: str = "names") -> str:

@@ -1,10 +1,11 @@
 """Reading users' text files, and writing files so that an interruption loses nothing."""
 
 import os
+import re
 import shutil
 import tomllib
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
@@ -12,32 +13,47 @@ from typing import Any, TextIO
 
 from closedform.runtime import limits
 from closedform.runtime.errors import ModelError
+from closedform.runtime.reading.encodings import encoding_of, undecodable
+
+_TYPOGRAPHY = str.maketrans("−–“”„‘’\u00a0\u202f", '--"""\'\'  ', "\u200b\ufeff")
+_MENDED_LINES = 200  # each costs a new parse
 
 
-def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
+def cannot_read(path: Path, error: OSError) -> ModelError:
+    return ModelError(str(path), f"cannot read the file: {error.strerror}", "Check the path.")
+
+
+def read_text(path: Path, most_bytes: int = limits.FILE_BYTES, expected: Collection[str] = ()) -> str:
+    """The text, in whichever encoding it was saved. `expected` words can tell one code page from another."""
     try:
         with path.open("rb") as file:
             raw = file.read(most_bytes + 1)
     except OSError as error:
-        raise ModelError(str(path), f"cannot read the file: {error.strerror}", "Check the path.") from None
+        raise cannot_read(path, error) from None
     if len(raw) > most_bytes:
         raise ModelError(str(path), f"the file is larger than {most_bytes:,} bytes", "Check that it is the right file.")
+    encoding = encoding_of(path, [raw], expected)
     try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ModelError(f"{path}, line {line}", "the text is not UTF-8", "Save the file as UTF-8.") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeError:
+        raise undecodable(path, encoding) from None
 
 
 def parse_toml(text: str, place: str) -> dict[str, Any]:
-    """Decimals stay exact."""
-    try:
-        return tomllib.loads(text, parse_float=Decimal)
-    except (ValueError, ArithmeticError, RecursionError) as error:
-        raise ModelError(
-            place, f"this is not valid TOML: {error}", "Mend that line. Formulas and other texts go in quotes."
-        ) from None
+    """Decimals stay exact. A line that is invalid only through typographic signs is read with plain ones."""
+    lines = text.split("\n")
+    for _ in range(_MENDED_LINES):
+        try:
+            return tomllib.loads("\n".join(lines), parse_float=Decimal)
+        except (ValueError, ArithmeticError, RecursionError) as error:
+            cause, at = f"this is not valid TOML: {error}", re.search(r"at line (\d+)", str(error))
+        row = int(at[1]) - 1 if at else len(lines) - 1
+        if lines[row] == (mended := lines[row].translate(_TYPOGRAPHY)):
+            break
+        lines[row] = mended
+    if re.search(r"=\s*[-+]?[0-9.]+[, '][0-9]", lines[row]):
+        raise ModelError(place, cause, "Write the number with a decimal point and no thousands separator: 1234.5.")
+    raise ModelError(place, cause, "Mend that line. Formulas and other texts go in quotes.")
 
 
 def _scratch_beside(path: Path) -> Path:

@@ -9,6 +9,7 @@ from typing import Any
 from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.expressions.parser import NAME_PATTERN, parse
 from closedform.runtime.expressions.tree import CONNECTIVES, Node
+from closedform.runtime.expressions.typography import plain_formula
 
 
 @dataclass
@@ -52,6 +53,8 @@ class Entries:
                 f"'{excerpt(name)}' cannot be a name",
                 "Use letters, digits and _, begin with a letter, and avoid and, or, not and implies.",
             )
+        if (plain := plain_formula(name)) != name:
+            raise self.error(key, f"formulas read '{name}' as {plain}", "Use plain letters, digits and _ in a name.")
         if name in self.declared:
             raise self.error(key, f"'{name}' is declared in {self.declared[name]} too", "Rename one of them.")
 

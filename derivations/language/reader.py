@@ -11,6 +11,7 @@ from closedform.derivations.language.entries import Entries
 from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
+from closedform.runtime.expressions.typography import plain_formula
 from closedform.runtime.files import parse_toml
 from closedform.runtime.primitives import Label, Player, Primitives
 
@@ -120,7 +121,7 @@ class Reader(Entries):
 
     def change(self, text: str, random: dict[str, Node], assume: list[Node]) -> None:
         place = f'--assume "{excerpt(text)}"'
-        name, tilde, law = text.partition("~")
+        name, tilde, law = plain_formula(text).partition("~")
         if not tilde:
             assume.append(parse(text, place))
             self.written.append(Written(place, assume[-1], "assumption"))

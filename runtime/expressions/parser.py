@@ -9,6 +9,7 @@ from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 from closedform.runtime import limits
 from closedform.runtime.errors import ModelError, excerpt
 from closedform.runtime.expressions.tree import Node
+from closedform.runtime.expressions.typography import plain_formula
 
 NAME_PATTERN = r"[^\W\d]\w*"
 
@@ -130,6 +131,7 @@ def _parser() -> Lark:
 
 def parse(text: str, place: str) -> Node:
     """The tree of `text`. An error names `place`."""
+    text = plain_formula(text)
     try:
         tree: Any = _parser().parse(text)
     except _Refusal as refusal:
@@ -152,6 +154,8 @@ def _syntax_error(text: str, place: str, error: UnexpectedInput) -> ModelError:
 
     if text.count("(") != text.count(")") or text.count("[") != text.count("]"):
         remedy = "Match the brackets."
+    elif found == "," and text[position - 1 : position + 2].replace(",", "").isdigit():
+        remedy = "Write a number with a decimal point and no thousands separator: 1234.5."
     elif found == "=":
         remedy = "Write == for equality, and <= or >= for a bound."
     elif token is not None and token.type in ("NAME", "NUMBER", "LPAR"):

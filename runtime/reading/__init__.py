@@ -1,0 +1,1 @@
+"""The one reader of files as people save them. docs/data.md states its rules."""
