@@ -13,6 +13,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -66,9 +67,13 @@ def _run(source: Source, progress: Progress, seconds: float, patience: float) ->
                 if "defect" in message:
                     raise _Stopped(f"the derivation failed while {step}, with {message['defect']}", _DEFECT)
                 progress(step := message.get("step", step))
+        except BrokenPipeError:  # it was stopped before it had read the request
+            pass
         finally:
             timer.cancel()
             child.kill()
+            with suppress(BrokenPipeError):
+                child.stdin.close()
     if time.monotonic() >= deadline:
         raise _Stopped(f"the derivation was stopped after {seconds} s, while {step}", _SIMPLIFY)
     raise _Stopped(f"the derivation ended with code {child.returncode} while {step}", _DEFECT)

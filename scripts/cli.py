@@ -4,6 +4,7 @@ import gc
 import io
 import signal
 import sys
+import warnings
 
 import typer
 
@@ -31,6 +32,7 @@ def main() -> None:
     gc.freeze()  # scanning the imported modules for cycles would take a tenth of a quick solve
     # Being told to end should clean up half-written files, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from closedform.derivations.proof.verdicts import Sign
 
 _WIDEST = 11  # columns
-_KEY = """+ and - are strict, +0 and -0 may also be zero, and mixed takes both signs.
-A sign in brackets is only sampled. The others are proved. ? means that no derivative was found."""
+_KEY = """+ and - are strict, +0 and -0 may also be zero, and mixed takes both signs, with the one at the defaults.
+A sign in brackets is only sampled. The others are proved. ? means that no derivative was found.
+"""
 
 
 def signs(
@@ -37,6 +38,8 @@ def signs(
 
 
 def _cell(sign: "Sign") -> str:
+    if sign.at_defaults:
+        return f"mixed {sign.at_defaults}"
     text = sign.sign + "0" * sign.is_weak
     return text if sign.is_proved or sign.sign in ("mixed", "?") else f"({text})"
 
@@ -51,12 +54,12 @@ def _show(table: dict[str, dict[str, "Sign"]]) -> None:
         print_table(["", *some], ([name, *(_cell(row[column]) for column in some)] for name, row in table.items()))
         say()
     say(_KEY)
-    for name, column, sign in ((name, *cell) for name, row in table.items() for cell in row.items() if cell[1].points):
-        where = (
-            f"never - if {sign.condition}, and never + otherwise (proved)"
-            if sign.condition
-            else "no separating condition was found"
-        )
-        say(f"\ndiff({name}, {column}): {where}")
-        for mark, point in sign.points.items():
-            say(f"  {mark} at " + ", ".join(f"{key} = {value}" for key, value in point.items()))
+    mixed = [(name, column, sign) for name, row in table.items() for column, sign in row.items() if sign.points]
+    points = list(dict.fromkeys(tuple(point.items()) for _, _, sign in mixed for point in sign.points.values()))
+    for name, column, sign in mixed:
+        seen = ", ".join(f"{mark} at point {points.index(tuple(one.items())) + 1}" for mark, one in sign.points.items())
+        rule = f"; never - if {sign.condition}, and never + otherwise (proved)" if sign.condition else ""
+        say(f"diff({name}, {column}): {seen}{rule}")
+    for number, point in enumerate(points, 1):
+        changed = [f"{key} = {value}" for key, value in point if number == 1 or (key, value) not in points[0]]
+        say(("\nPoint 1: " if number == 1 else f"Point {number}: as point 1, with ") + ", ".join(changed))

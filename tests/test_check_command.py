@@ -124,6 +124,7 @@ def test_signs_tell_proved_from_sampled_and_separate_the_mixed(tmp_path):
     }
     mixed = table["bill"]["c"]
     assert (mixed.sign, mixed.is_proved) == ("mixed", True)
+    assert mixed.at_defaults == "+"
     assert (
         check(path, f"a != 2*c and a > c implies if({mixed.condition}, 1, 0) == if(a > 2*c, 1, 0)")["claim"].verdict
         == "proved"

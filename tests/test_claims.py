@@ -269,3 +269,10 @@ def test_a_bad_claim_is_refused_with_its_place(claim, words):
         Source("model", "model.toml", with_claims(NEWS, one=claim)).primitives()
     assert "claims.one" in str(refusal.value)
     assert words in str(refusal.value)
+
+
+def test_a_slope_of_the_best_payoff_is_not_proved_from_premises_that_pin_its_parameter():
+    seller = toml(maximize("(a - q - c)*q", "q", "q >= 0", name="profit"), assume=["a > c > 0"], a=10, c=2)
+    assert "envelope" in verdict(seller, "diff(profit, c) <= 0").method
+    assert not prover_alone(seller, "diff(profit, c) >= 0", given=["c == 1"])
+    assert not prover_alone(seller, "diff(profit, c) >= 0", fix={"c": 1})

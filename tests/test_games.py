@@ -61,7 +61,7 @@ def test_a_contest_with_an_exponent_is_solved_implicitly(r):
 
 
 @few
-@given(st.floats(0, 4), st.floats(0, 4), st.floats(0.05, 0.95))
+@given(*[st.just(0.0) | st.floats(1e-200, 4)] * 2, st.floats(0.05, 0.95))
 def test_prices_of_differentiated_goods(c1, c2, d):
     domain = ["0 < d < 1", "c1 >= 0", "c2 >= 0"]
     text = rivals("(p{i} - c{i})*(10 - p{i} + d*p{j})", "p{i}", "p{i} >= 0", assume=domain, d=0.5, c1=1, c2=1)

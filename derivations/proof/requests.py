@@ -23,7 +23,8 @@ from closedform.runtime.structured.model import StructuredModel
 from closedform.runtime.structured.unroll import Unroller, is_test
 
 Progress = Callable[[str], None]
-_GRACE_SECONDS = 3
+Runner = Callable[[dict[str, Any], Sequence[Sequence[Any]], Callable[[Any], float]], Iterator[Any]]
+_GRACE_SECONDS, _SAMPLING_SECONDS = 3, 60
 
 
 def _setup(
@@ -59,6 +60,7 @@ def check_claims(
     timeout: float = 60,
     export: Path | None = None,
     progress: Progress = lambda _: None,
+    run: Runner = run_jobs,
 ) -> Iterator[tuple[str, Verdict]]:
     model, claims = read_any(source.text, source.file, source.changes, claim)
     names = _chosen(only, list(claims), source.file, "claims")
@@ -69,7 +71,7 @@ def check_claims(
     def seconds(job: Sequence[Any]) -> float:
         return timeout * (len(_lemmas(job[1], claims)) + (export is not None)) + _GRACE_SECONDS
 
-    results = run_jobs(setup, [("verdict", name) for name in names], seconds)
+    results = run(setup, [("verdict", name) for name in names], seconds)
     try:
         for number, name in enumerate(names, 1):
             progress(f"checking claim {number} of {len(names)}: {excerpt(name)}")
@@ -121,7 +123,7 @@ def sign_table(
     share = timeout * worker_count(len(columns)) / max(len(columns), 1)
     table: dict[str, dict[str, Sign]] = {name: {} for name in rows}
     progress("sampling the derivatives")
-    results = run_jobs(setup, [("signs", name, share) for name in columns], lambda _: share + 2 * timeout + 60)
+    results = run_jobs(setup, [("signs", name, share) for name in columns], lambda _: share + _SAMPLING_SECONDS)
     for number, (column, result) in enumerate(zip(columns, results, strict=True), 1):
         progress(f"{number} of {len(columns)} parameters done")
         for name, row in table.items():

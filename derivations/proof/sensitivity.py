@@ -1,5 +1,8 @@
 """The sign of each value's derivative in each parameter: sampled first, and then proved where there is time."""
 
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -61,7 +64,14 @@ class SignTable:
             found += [(instance, point) for point in points]
         return found
 
-    def column(self, parameter: str, seconds: float) -> dict[str, Sign]:
+    @cached_property
+    def _defaults(self) -> Place | None:
+        instance, *others = self.bench.instances
+        is_stated = not others and all(instance.floats.primitives.parameters.values())
+        return (instance, Hunt(instance.floats, self.domain, self.seed).start) if is_stated else None
+
+    def column(self, parameter: str, seconds: float) -> Iterator[dict[str, Sign]]:
+        """The signs as sampled, and again after each attempt at a proof."""
         bench = self.bench
         bench.solver.deadline = float("inf")
         names = list(self.values)
@@ -69,8 +79,12 @@ class SignTable:
         signs = {
             name: self._from_samples(name, parameter, seen[name]) if name in seen else Sign("0", True) for name in names
         }
+        yield signs
         ended = monotonic() + seconds
-        open_names = [name for name in seen if signs[name].sign != "?"]
+        # Payoffs come last in a table, and are the easiest. A mixed sign is the hardest.
+        open_names = sorted(
+            (name for name in reversed(seen) if signs[name].sign != "?"), key=lambda name: bool(signs[name].points)
+        )
         for place, name in enumerate(open_names):
             # A share of what is left, and more for the first, which also works out the regimes.
             bench.solver.deadline = monotonic() + (ended - monotonic()) * min(1, 3 / (len(open_names) - place))
@@ -78,7 +92,7 @@ class SignTable:
                 signs[name] = self._proved(name, parameter, signs[name], seen[name])
             except OutOfTime:
                 continue
-        return signs
+            yield signs
 
     def _depends(self, name: str, parameter: str) -> bool:
         model = self.bench.primitives
@@ -132,7 +146,8 @@ class SignTable:
                     for sign, place in found.items()
                     if place
                 }
-                return Sign("mixed", points=points)
+                first = (sign for sign, places in seen.items() if self._defaults in places)
+                return Sign("mixed", points=points, at_defaults=next(first, None))
             seen = {sign: places for sign, places in seen.items() if found.get(sign, True)}
         sign = next((sign for sign in "+-0" if sign in seen), "?")
         return Sign(sign, is_weak=sign != "0" and "0" in seen)
@@ -152,18 +167,18 @@ class SignTable:
 
     def _proved(self, name: str, parameter: str, sampled: Sign, seen: dict[str, list[Place]]) -> Sign:
         bench = self.bench
+        bench.solver.remaining()
         if sampled.sign == "mixed":
             return self._separated(name, parameter, sampled, seen)
         relation = _RELATIONS[sampled.sign]
+        if sampled.sign == "0":
+            return replace(sampled, is_proved=bench.proves(self._claim(name, parameter, relation), math.inf, 1))
+        is_weak = bench.proves(self._claim(name, parameter, f"{relation}="), 0.7 * bench.solver.remaining(), 1)
         # A derivative too small for floats looks like zero, so the strict sign is always tried.
-        for is_weak in (False,) if sampled.sign == "0" else (False, True):
-            if bench.proves(
-                self._claim(name, parameter, relation + "=" * is_weak),
-                bench.solver.remaining() * (0.5 if sampled.is_weak and not is_weak else 1),
-                1,
-            ):
-                return Sign(sampled.sign, True, is_weak)
-        return sampled
+        with suppress(OutOfTime):
+            if is_weak and bench.proves(self._claim(name, parameter, relation), math.inf, 1):
+                return Sign(sampled.sign, True)
+        return Sign(sampled.sign, True, True) if is_weak else sampled
 
     def _separated(self, name: str, parameter: str, mixed: Sign, seen: dict[str, list[Place]]) -> Sign:
         bench, rising, falling = self.bench, self._claim(name, parameter, ">="), self._claim(name, parameter, "<=")

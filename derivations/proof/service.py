@@ -70,7 +70,10 @@ class _Service:
         return {"verdict": verdict.to_dict(), "files": files}
 
     def signs(self, parameter: str, seconds: float) -> dict[str, Any]:
-        return {name: sign.to_dict() for name, sign in self.table.column(parameter, seconds).items()}
+        for column in self.table.column(parameter, seconds):
+            found = {name: sign.to_dict() for name, sign in column.items()}
+            print(json.dumps({"interim": found}), flush=True)
+        return found
 
 
 def serve() -> None:

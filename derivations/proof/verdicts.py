@@ -53,6 +53,7 @@ class Sign:
     is_weak: bool = False  # the derivative may also be zero
     points: dict[str, dict[str, str]] = field(default_factory=dict)  # for "mixed": one with each sign
     condition: str | None = None  # for "mixed": where this holds the sign is never -, and elsewhere never +
+    at_defaults: str | None = None  # for "mixed": the sign at the default parameters
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

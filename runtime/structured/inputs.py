@@ -29,7 +29,7 @@ def checked_inputs(model: StructuredModel, place: str, settings: Mapping[str, An
     """A constant such as sqrt(2) becomes a fraction with twice the `digits`. A name such as `x[2]` sets one entry."""
     settable = model.parameters | model.decisions
     for name in map(str, settings):
-        _require_settable(model, place, stem(name))
+        require_settable(model, place, stem(name))
     stated = {name: one.default for name, one in model.parameters.items()}
     stated |= {name: value for name, value in settings.items() if name in settable}
     if missing := [name for name in model.parameters if stated[name] is None and name not in settings]:
@@ -37,12 +37,12 @@ def checked_inputs(model: StructuredModel, place: str, settings: Mapping[str, An
         raise ModelError(place, f"no value for {', '.join(missing)}", remedy)
     inputs = {name: read_value(settable[name], value, f"{place}, {name}", digits) for name, value in stated.items()}
     for name in (name for name in settings if name not in settable):
-        _set_entry(inputs, settable[stem(name)], name, settings[name], f"{place}, {excerpt(name)}", digits)
+        set_entry(inputs, settable[stem(name)], name, settings[name], f"{place}, {excerpt(name)}", digits)
     require_domain(model, place, inputs)
     return inputs
 
 
-def _require_settable(model: StructuredModel, place: str, name: str) -> None:
+def require_settable(model: StructuredModel, place: str, name: str) -> None:
     if name in model.random:
         raise ModelError(place, f"'{name}' is random and cannot be set", f'Change its law: --assume "{name} ~ ...".')
     if name in (*model.values, *model.defines, *model.dimensions) and name not in model.parameters:
@@ -99,7 +99,7 @@ def _constant(text: str, place: str, digits: int) -> Fraction:
         return Fraction(str(evaluate_precisely(parse(text, place), {})))
 
 
-def _set_entry(inputs: Inputs, quantity: Quantity, name: str, value: Any, place: str, digits: int) -> None:
+def set_entry(inputs: Inputs, quantity: Quantity, name: str, value: Any, place: str, digits: int) -> None:
     match, item = _ENTRY.fullmatch(name), inputs.get(stem(name))
     path = tuple(map(int, match[2].split(","))) if match else ()
     if not path or item is None or path not in dict(leaves(item)):

@@ -9,7 +9,7 @@ from closedform.derivations.calculus.slopes import derivative, symbols_of
 from closedform.derivations.calculus.tidy import factored
 from closedform.derivations.proof.algebra.logic import Formula, compare
 from closedform.derivations.proof.theory.charts import Chart
-from closedform.derivations.proof.theory.linear import block, determinant, largest_minor, numerators
+from closedform.derivations.proof.theory.linear import Tick, block, determinant, largest_minor, numerators
 from closedform.derivations.proof.theory.scene import Total
 from closedform.derivations.proof.theory.smoothness import rough
 
@@ -21,6 +21,7 @@ class Differentiation:
     charts: list[Chart]  # in the symbols of their worlds
     links: dict[Expr, Expr]
     by_cramer: bool
+    tick: Tick
     conditions: list[Formula] = field(default_factory=list)
     pivots: list[Expr] = field(default_factory=list)  # what Cramer's rule divides by
     hazards: list[Formula] = field(default_factory=list)  # where a formula is not smooth
@@ -69,12 +70,12 @@ class Differentiation:
         if chart.is_regular:
             self.hazards.append(rough(list(chart.equations), unknowns.__contains__))
             matrix, pushes = chart.jacobian, [self._along(equation, axis, unknowns) for equation in chart.equations]
-            rows, columns = largest_minor(matrix) if self.by_cramer else ((), ())
+            rows, columns = largest_minor(matrix, self.tick) if self.by_cramer else ((), ())
             others = [column for column in range(len(unknowns)) if column not in columns]
             square = block(matrix, rows, columns)
             right = [-pushes[row] - sum(matrix[row][column] * rates[column] for column in others) for row in rows]
             self.pivots.append(determinant(square))
-            for column, top in zip(columns, numerators(square, right), strict=True):
+            for column, top in zip(columns, numerators(square, right, self.tick), strict=True):
                 rates[column] = factored(top / self.pivots[-1])
             for row in (row for row in range(len(matrix)) if row not in rows):
                 change = pushes[row] + sum(entry * rate for entry, rate in zip(matrix[row], rates, strict=True))

@@ -42,7 +42,7 @@ class Pointwise:
 
         formula = self.formula if formula is None else formula
         for situation in situations(self.scene, formula, self.moving, is_empty):
-            yield from failures_in(situation, self.scene, formula)
+            yield from failures_in(situation, self.scene, formula, self.decider.solver.remaining)
 
     def by_regime(self) -> Iterator[tuple[str, list[Failure]]]:
         """Each situation that the premises allow, with the failures in it that are not quickly ruled out."""
@@ -50,7 +50,7 @@ class Pointwise:
             if not self.decider.at(0).rules_out(
                 situation.filled(every(_without_slopes(self.premises), situation.facts))
             ):
-                failures = failures_in(situation, self.scene, self.formula)
+                failures = failures_in(situation, self.scene, self.formula, self.decider.solver.remaining)
                 yield situation.name, [one for one in failures if self._decide(one.formula, 1).answer != "unsat"]
 
     def ruled_out(self, failure: Failure, rounds: int = 5) -> Decision:

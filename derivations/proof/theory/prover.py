@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from closedform.derivations.language.claims import SHAPES, Statement, calls, elementary, name_node, spelled_out
+from closedform.derivations.language.claims import SHAPES, Statement, calls, elementary, is_call, name_node, spelled_out
 from closedform.derivations.language.shapes import Shape
 from closedform.derivations.proof.algebra.decider import Decider
 from closedform.derivations.proof.theory.atlas import Atlas
@@ -14,6 +14,8 @@ from closedform.derivations.proof.theory.proofs import Argument, Hint, NoProof, 
 from closedform.derivations.proof.theory.shapes import ShapeProver
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
+
+_MONOTONY_SECONDS = 3
 
 
 @dataclass
@@ -49,11 +51,42 @@ class Prover:
                     reason = failure
             raise reason
         if not calls([statement.show], *SHAPES):
+            with suppress(NoProof):
+                return self._by_monotony(statement)
             return Pointwise(self.atlas, self.decider, statement, self.lemmas).prove(self.hint)
         for option in statement.show.args if statement.show.op == "or" else ():
             with suppress(NoProof):
                 return self.prove(replace(statement, show=option))
         raise NoProof("a shape can be decided only as a conclusion, alone or beside others")
+
+    def _by_monotony(self, statement: Statement) -> Proof:
+        """A best payoff that never falls has no negative slope. That spares a visit to every regime."""
+        show, model = statement.show, self.atlas.model.primitives
+        if show.op not in ("<=", ">=") or not is_call(show.args[0], "diff") or str(show.args[1]) != "0":
+            raise NoProof
+        axis = show.args[0].args[1].text
+        ties = (part for rule in model.assume for part in model.inline(rule).walk() if part.op == "==")
+        if axis not in model.parameters or any(axis in tie.names() for tie in ties):
+            raise NoProof
+        # A slope looks at neighbours, which need not meet the premises.
+        wider = replace(
+            statement,
+            show=Node("call", show.args[0].args, "increasing" if show.op == ">=" else "decreasing"),
+            given=tuple(node for node in statement.given if axis not in model.inputs(node)),
+            fix={name: node for name, node in statement.fix.items() if name != axis},
+        )
+        shape = Shape.of(wider.show)
+        assert shape
+        with self.decider.solver.effort(_MONOTONY_SECONDS):
+            prover = ShapeProver(
+                self.atlas, wider, shape, lambda: Argument(self.decider, lambda _: None), self._quietly
+            )
+            return prover.by_envelope()
+        raise NoProof
+
+    def _quietly(self, statement: Statement) -> Proof:
+        """Where a stronger statement fails is no hint about the claim."""
+        return replace(self, hint=lambda _: None).prove(statement)
 
     def _by_induction(self, statement: Statement, name: str, first: int) -> Proof:
         """The step is shown for every real value from the first on."""

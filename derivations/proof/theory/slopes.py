@@ -26,6 +26,7 @@ from closedform.derivations.proof.algebra.logic import (
 )
 from closedform.derivations.proof.theory.cases import Situation, within
 from closedform.derivations.proof.theory.derivatives import Differentiation
+from closedform.derivations.proof.theory.linear import Tick
 from closedform.derivations.proof.theory.scene import Scene, Total
 
 
@@ -43,14 +44,14 @@ class Failure:
         return ", ".join(filter(None, [self.situation.name, self.kind]))
 
 
-def failures_in(situation: Situation, scene: Scene, formula: Formula) -> Iterator[Failure]:
+def failures_in(situation: Situation, scene: Scene, formula: Formula, tick: Tick) -> Iterator[Failure]:
     here = simple_facts(formula)
     formula = within(formula, situation, here)
     if not expressions(formula).has(Total):
         yield Failure(situation, "", situation.filled(every(formula, situation.facts)))
         return
     for side in _smooth_sides(formula, (*simple_facts(every(*scene.setting)), *situation.walls), here):
-        yield from Slopes(scene, situation, situation.filled(every(side, situation.facts))).failures()
+        yield from Slopes(scene, situation, situation.filled(every(side, situation.facts)), tick).failures()
 
 
 def _smooth_sides(formula: Formula, nearby: Facts, here: Facts) -> Iterator[Formula]:
@@ -71,6 +72,7 @@ class Slopes:
     scene: Scene
     situation: Situation
     formula: Formula  # whose derivatives are of smooth expressions
+    tick: Tick
 
     def _calculus(self, *, by_cramer: bool) -> Differentiation:
         put = self.situation.put
@@ -82,7 +84,8 @@ class Slopes:
             )
             for _, _, chart in self.situation.placed
         ]
-        return Differentiation(charts, {link: put(value) for link, value in self.scene.links.items()}, by_cramer)
+        links = {link: put(value) for link, value in self.scene.links.items()}
+        return Differentiation(charts, links, by_cramer, self.tick)
 
     @cached_property
     def _explicit(self) -> Differentiation:
