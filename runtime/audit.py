@@ -12,7 +12,9 @@ from closedform.runtime.regimes import listed_regimes
 from closedform.runtime.results import Result
 from closedform.runtime.sampling import Sample, Sampler
 from closedform.runtime.solving import solve_point, verified
-from closedform.runtime.sweeps.sweeper import verify_row
+from closedform.runtime.sweeps.sweeper import Chunk, verify_row
+from closedform.runtime.verification import Verification
+from closedform.runtime.workers import HERE, Workers
 
 
 @dataclass(frozen=True)
@@ -45,20 +47,14 @@ def audit(
     seed: int,
     progress: Callable[[str], None],
     digits: int | None = None,
+    workers: Workers = HERE,
 ) -> Audit:
     """Each point is solved twice, alone and in a sweep, because the two take different routes through the code."""
     samples = Sampler(derived, name, pinned, seed).spread_over_regimes(points, progress)
     regimes, failures, gap = Counter[str](), [], 0.0
-    for number, sample in enumerate(samples, 1):
-        progress(f"checking point {number} of {len(samples)}")
-        result = solve_point(derived, name, sample.inputs)
-        checks = [verified(derived, result, seed).verification]
-        if digits and result.status == "solved":
-            from closedform.runtime.digits.audit import check_sample  # FLINT and mpmath are slow to import
-
-            checks.append(check_sample(derived, result, pinned, digits))
-        if not _agree(result, sample):
-            checks.append(verify_row(derived, sample.chunk, sample.row, seed))
+    jobs = (_Point(name, _alone(sample), dict(pinned), seed, digits) for sample in samples)
+    for number, (sample, checks) in enumerate(zip(samples, workers.map(_examine, derived, jobs), strict=True), 1):
+        progress(f"checked point {number} of {len(samples)}")
         problems = [
             problem for check in checks for problem in (check.problems if check else ["the solver did not converge"])
         ]
@@ -73,7 +69,35 @@ def audit(
     return Audit(name, not failures, len(samples), seed, gap, counts, unreached, failures, digits)
 
 
-def _agree(result: Result, sample: Sample) -> bool:
-    swept = [sample.chunk.values[key][sample.row] for key in result.values]
-    same_values = np.allclose(swept, list(result.values.values()), rtol=1e-10, atol=0, equal_nan=True)
-    return bool(sample.chunk.status[sample.row] == result.status and same_values)
+@dataclass(frozen=True)
+class _Point:
+    name: str
+    swept: Chunk  # of one row
+    pinned: Mapping[str, Any]
+    seed: int
+    digits: int | None
+
+
+def _alone(sample: Sample) -> Chunk:
+    """A worker need not be sent the other rows."""
+    chunk, row = sample.chunk, slice(sample.row, sample.row + 1)
+    values = {key: column[row] for key, column in chunk.values.items()}
+    return Chunk(sample.inputs, values, chunk.status[row], chunk.regime[row])
+
+
+def _examine(derived: Derived, point: _Point) -> list[Verification | None]:
+    result = solve_point(derived, point.name, point.swept.point(0))
+    checks = [verified(derived, result, point.seed).verification]
+    if point.digits and result.status == "solved":
+        from closedform.runtime.digits.audit import check_sample  # FLINT and mpmath are slow to import
+
+        checks.append(check_sample(derived, result, point.pinned, point.digits))
+    if not _agree(result, point.swept):
+        checks.append(verify_row(derived, point.swept, 0, point.seed))
+    return checks
+
+
+def _agree(result: Result, swept: Chunk) -> bool:
+    values = [swept.values[key][0] for key in result.values]
+    same_values = np.allclose(values, list(result.values.values()), rtol=1e-10, atol=0, equal_nan=True)
+    return bool(swept.status[0] == result.status and same_values)

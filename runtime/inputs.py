@@ -50,14 +50,15 @@ def checked_point(model: Primitives, place: str, settings: Mapping[str, Any]) ->
 
 
 def require_domain(model: Primitives, place: str, values: Mapping[str, Number]) -> None:
+    """An assumption on a name that has no value is left out."""
     for requirement in model.requirements:
-        if not _holds(requirement.condition, values):
+        if values.keys() >= set(requirement.condition.names()) and not holds_exactly(requirement.condition, values):
             shown = ", ".join(f"{name} = {float(values[name]):.12g}" for name in requirement.condition.names())
             cause = f"{shown} breaks {requirement.origin}" if shown else f"nothing satisfies {requirement.origin}"
             raise ModelError(place, cause, "Choose values that satisfy it, or change the model file.")
 
 
-def _holds(condition: Node, values: Mapping[str, Number]) -> bool:
+def holds_exactly(condition: Node, values: Mapping[str, Number]) -> bool:
     try:
         if condition.op == "==":
             left, right = (evaluate_exactly(side, values) for side in condition.args)

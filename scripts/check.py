@@ -8,7 +8,8 @@ import typer
 
 from closedform.derivations.source import Source
 from closedform.runtime.errors import ModelError, excerpt
-from closedform.scripts.options import AsJson, Assume, ModelName
+from closedform.runtime.workers import workers_at
+from closedform.scripts.options import AsJson, Assume, ModelName, Scheduler
 from closedform.scripts.terminal import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -27,16 +28,23 @@ def check(
         Path | None, typer.Option(metavar="DIR", help="Write each proof's obligations as SMT-LIB.")
     ] = None,
     steps: Annotated[bool, typer.Option("--steps", help="List the steps of every proof.")] = False,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Give each claim a verdict: proved, refuted with a counterexample, or open."""
-    from closedform.derivations.proof.requests import check_claims  # the other commands start sooner without it
+    from closedform.derivations.proof.pool import run_jobs  # the other commands start sooner without these
+    from closedform.derivations.proof.requests import Runner, check_claims
 
     if claim is not None and only:
         raise ModelError("check", "--claim and --only exclude each other", "Give one of them.")
     source = Source.find(model, assume or ())
-    with progress(f"reading {source.name}") as report:
-        verdicts = dict(check_claims(source, claim, only or (), timeout, export, report))
+    with progress(f"reading {source.name}") as report, workers_at(scheduler, report) as workers:
+        run: Runner = run_jobs
+        if workers.cluster:
+            from closedform.derivations.proof.remote import RemoteJobs
+
+            run = RemoteJobs(workers.cluster, source)
+        verdicts = dict(check_claims(source, claim, only or (), timeout, export, report, run))
     if as_json:
         print_json({"model": source.name, "claims": {name: verdict.to_dict() for name, verdict in verdicts.items()}})
     else:

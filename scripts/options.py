@@ -25,7 +25,9 @@ Assume = Annotated[
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter, or hold a decision.")
 ]
-Params = Annotated[Path | None, typer.Option("--params", metavar="FILE", help="Read values from JSON, TOML or CSV.")]
+Params = Annotated[
+    Path | None, typer.Option("--params", metavar="FILE", help="Read values from JSON, TOML, CSV, TSV or xlsx.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 NoVerify = Annotated[bool, typer.Option("--no-verify", help="Skip the direct numerical check.")]
 Digits = Annotated[
@@ -33,6 +35,9 @@ Digits = Annotated[
     typer.Option(
         "--digits", metavar="N", min=1, max=limits.DIGITS, help="Work to N significant digits, from exact inputs."
     ),
+]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed for the choice of points.")]
 
@@ -54,7 +59,8 @@ def settings(
         number = value if structured else to_number(value, place)
         return value if as_written else number
 
-    stated = read_parameters(file, structured) if file else {}
+    names = [*derived.primitives.parameters, *derived.primitives.decisions]
+    stated = read_parameters(file, structured, names) if file else {}
     values = {name: read(value, f"{file}, {excerpt(name)}") for name, value in stated.items()}
     for assignment in assignments or ():
         name, equals, value = assignment.partition("=")

@@ -8,7 +8,19 @@ import typer
 from closedform.runtime.audit import Audit, audit
 from closedform.runtime.structured.audit import audit_structure
 from closedform.runtime.structured.derived import Structured
-from closedform.scripts.options import AsJson, Assume, Digits, ModelName, Params, Seed, Set, open_model, settings
+from closedform.runtime.workers import workers_at
+from closedform.scripts.options import (
+    AsJson,
+    Assume,
+    Digits,
+    ModelName,
+    Params,
+    Scheduler,
+    Seed,
+    Set,
+    open_model,
+    settings,
+)
 from closedform.scripts.terminal import print_json, print_table, progress, say
 
 _MOST_SHOWN = 10
@@ -22,13 +34,14 @@ def verify(
     assignments: Set = None,
     params: Params = None,
     assume: Assume = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Test the generated code against direct optimisation at seeded points, spread over the regimes."""
     derived, name = open_model(model, assume)
     pinned = settings(derived, assignments, params, as_written=digits is not None)
-    with progress("choosing points") as report:
-        plan = name, pinned, points, seed, report, digits
+    with progress("choosing points") as report, workers_at(scheduler, report) as workers:
+        plan = name, pinned, points, seed, report, digits, workers
         outcome = audit_structure(derived, *plan) if isinstance(derived, Structured) else audit(derived, *plan)
     if as_json:
         print_json(outcome.to_dict())

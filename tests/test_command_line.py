@@ -60,7 +60,7 @@ BAD_INPUT = {
     "sweep shop.toml --grid cc=1:9:3": ["'cc'", "Did you mean 'c'?"],
     "sweep shop.toml --grid c=1:9:3 --grid c=1:2:3": ["two grids"],
     "sweep shop.toml --grid c=1:9:1e5 --grid b=1:9:1e5": ["10,000,000,000 points"],
-    "sweep shop.toml --grid c=1:11:3": ["point 3", "c = 11", "c < p"],
+    "sweep shop.toml --grid c=1:9:3 --set b=-1": ["b = -1", "b > 0"],
     "sweep shop.toml --grid c=1:9:3 --json": ["--out"],
     "sweep shop.toml --grid c=1:9:3 --out rows.txt": ["rows.txt", ".csv"],
     "sweep shop.toml --grid c=1:9:3 --out none/rows.csv": ["none/rows.csv", "cannot write"],
@@ -193,27 +193,30 @@ def test_sweep_writes_a_plain_csv_and_its_record_beside_it(cli):
     grids = ["--grid", "c=1:9:7", "--grid", "b=0.1:0.3:3"]
     printed = answer(cli("sweep", "shop.toml", *grids, "--set", "p=11", "--out", "rows.csv", "--json"))
     rows = list(csv.DictReader(io.StringIO(Path("rows.csv").read_text())))
-    assert list(rows[0]) == ["c", "b", "q", "service", "profit", "status", "regime"]
+    assert list(rows[0]) == ["c", "b", "q", "service", "profit", "status", "regime", "reason"]
     assert [row["b"] for row in rows] == ["0.1", "0.2", "0.3"] * 7
     expected = [float(row["b"]) * (11 - float(row["c"])) / 11 for row in rows]
     assert [float(row["q"]) for row in rows] == pytest.approx(expected, rel=1e-15)
 
     record = json.loads(Path("rows.csv.json").read_text())
     assert printed == record | {"out": "rows.csv"}
-    assert (record["format"], record["fixed"], record["statuses"]) == (1, {"p": 11}, {"solved": 21})
+    assert (record["format"], record["fixed"], record["statuses"]) == (2, {"p": 11}, {"solved": 21})
     assert record["source_hash"] == answer(cli("derive", "shop.toml", "--json"))["store"]["source_hash"]
     assert record["verification"]["passed"] and len(record["verification"]["rows"]) == 5
 
 
 def test_sweep_to_standard_output_holds_only_rows_and_leaves_unsolved_cells_empty(cli):
     outcome = cli("sweep", "shop.toml", "--grid", "q=-50:50:2")
-    assert outcome.stdout.splitlines()[1:] == ["-50.0,,,infeasible,", "50.0,0.5,175.0,solved,interior"]
+    assert outcome.stdout.splitlines()[1:] == [
+        "-50,,,infeasible,,no choice meets the constraints",
+        "50,0.5,175,solved,interior,",
+    ]
     assert (outcome.returncode, "1 infeasible, 1 solved" in outcome.stderr) == (0, True)
 
 
 def test_a_refused_sweep_keeps_the_old_file(cli):
     Path("rows.csv").write_text("old")
-    assert cli("sweep", "shop.toml", "--grid", "c=1:11:50", "--out", "rows.csv").returncode == 2
+    assert cli("sweep", "shop.toml", "--grid", "c=1:9:50", "--set", "b=0", "--out", "rows.csv").returncode == 2
     assert {path.name for path in Path().iterdir()} == {"shop.toml", "rows.csv"}
     assert Path("rows.csv").read_text() == "old"
 

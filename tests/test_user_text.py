@@ -67,8 +67,8 @@ def test_escaped_text_holds_no_command_of_the_users(text):
 
 def test_csv_cells_are_not_formulas_and_columns_stay_distinct(cli, model_file):
     header, *rows = csv.reader(io.StringIO(cli("sweep", model_file, "--grid", "cap=1:9:2").stdout))
-    assert header == ["cap", "x_1", "status", "payoff", "(status)", "regime"]
-    assert [row[-1] for row in rows] == ["'-x_1 = -cap", "interior"]
+    assert header == ["cap", "x_1", "status", "payoff", "(status)", "regime", "reason"]
+    assert [row[-2] for row in rows] == ["'-x_1 = -cap", "interior"]
 
 
 CLASHING = [

@@ -12,6 +12,8 @@ from closedform.runtime.structured.answers import Answer
 from closedform.runtime.structured.derived import LEAST_DIGITS, Structured
 from closedform.runtime.structured.inputs import Inputs, checked_inputs, layout_of
 from closedform.runtime.structured.lists import stem
+from closedform.runtime.verification import Verification
+from closedform.runtime.workers import HERE, Workers
 
 _LARGEST_SIZE, _TRIES_FOR_EACH = 6, 3
 
@@ -24,13 +26,14 @@ def audit_structure(
     seed: int,
     progress: Callable[[str], None],
     digits: int | None = None,
+    workers: Workers = HERE,
 ) -> Audit:
     working = digits and max(digits, LEAST_DIGITS)
     regimes, failures, gap = Counter[str](), [], 0.0
     samples = _spread_over_regimes(derived, _draws(derived, name, pinned, seed, working or LEAST_DIGITS), points)
-    for number, (inputs, answer) in enumerate(samples, 1):
-        progress(f"checking point {number} of {len(samples)}")
-        check = derived.check(inputs, derived.answer(inputs, working) if working else answer, working, seed)
+    checks = workers.map(_examine, derived, ((inputs, answer, working, seed) for inputs, answer in samples))
+    for number, ((inputs, answer), check) in enumerate(zip(samples, checks, strict=True), 1):
+        progress(f"checked point {number} of {len(samples)}")
         if not (check and check.passed):
             shown = {key: derived.shown(key, value) for key, value in inputs.items()}
             failures.append(Failure(shown, list(check.problems) if check else ["the solver did not converge"]))
@@ -38,6 +41,11 @@ def audit_structure(
         regimes[answer.regime or answer.status] += 1
     unreached = [regime for regime in derived.solver.regimes if regime not in regimes]
     return Audit(name, not failures, len(samples), seed, gap, dict(regimes.most_common()), unreached, failures, digits)
+
+
+def _examine(derived: Structured, point: tuple[Inputs, Answer, int | None, int]) -> Verification | None:
+    inputs, answer, digits, seed = point
+    return derived.check(inputs, derived.answer(inputs, digits) if digits else answer, digits, seed)
 
 
 def _draws(derived: Structured, name: str, pinned: Mapping[str, Any], seed: int, digits: int) -> Iterator[Inputs]:

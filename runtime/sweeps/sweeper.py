@@ -69,9 +69,11 @@ class Sweeper:
         return inputs
 
     def solve(self, varied: Mapping[str, Vector], first_row: int) -> Chunk:
+        return self.solve_checked(self.inputs(varied, first_row), max(map(len, varied.values()), default=1))
+
+    def solve_checked(self, inputs: dict[str, Any], rows: int) -> Chunk:
+        """`inputs` are complete, and inside the assumptions."""
         derived = self.derived
-        inputs = self.inputs(varied, first_row)
-        rows = max(map(len, varied.values()), default=1)
         givens = derived.given(inputs, (rows,))
         ranks = np.full(rows, _SOLVED)
         regimes: dict[str, Labels] = {}
