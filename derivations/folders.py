@@ -10,6 +10,7 @@ from closedform.derivations.worker import Progress, run_derivation
 from closedform.runtime.errors import ModelError
 from closedform.runtime.files import write_folder
 from closedform.runtime.locations import GENERATED, cache_root, code_digest
+from closedform.runtime.locks import exclusive
 from closedform.runtime.store import STORE_FILE, read_store
 from closedform.runtime.structured.solver import package_of
 
@@ -29,6 +30,10 @@ def _key(source: Source) -> str:
     return hashlib.sha256(f"{source.digest} {_engine_digest()}{own}".encode()).hexdigest()[:32]
 
 
+def cache_folder(source: Source) -> Path:
+    return cache_root() / "models" / _key(source)
+
+
 def _is_complete(folder: Path, source: Source) -> bool:
     paths = (folder / name for name in (*_COMMON_FILES, "kernel.py" if source.structure is None else "exact.py"))
     return all(path.is_file() and path.stat().st_size for path in paths)
@@ -39,12 +44,13 @@ def derived_folder(source: Source, progress: Progress) -> Path:
     committed = GENERATED / source.name
     if source.is_built_in and (committed / STORE_FILE).exists() and read_store(committed).source_hash == source.digest:
         return committed
-    folder = cache_root() / "models" / _key(source)
+    folder = cache_folder(source)
     if not _is_complete(folder, source):
         source.model()  # a broken file is refused before a process is started
         files = run_derivation(source, progress)
         try:
-            write_folder(folder, files, replace=folder.exists() and not _is_complete(folder, source))
+            with exclusive(folder):
+                write_folder(folder, files, replace=folder.exists() and not _is_complete(folder, source))
         except ModelError as error:
             raise ModelError(error.place, error.cause, "Set CLOSEDFORM_CACHE to a folder you can write to.") from None
     return folder
@@ -58,9 +64,10 @@ def stale_files(folder: Path, files: dict[str, str]) -> list[str]:
 
 def publish(folder: Path, files: dict[str, str]) -> None:
     """Replace an earlier derivation in `folder`, and nothing else."""
-    present = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
-    if folder.is_file() or present - _OWN_FILES or (present and STORE_FILE not in present):
-        cause = "this holds files that closedform did not write"
-        raise ModelError(str(folder), cause, "Move them, or choose another folder with --out.")
-    if stale_files(folder, files):
-        write_folder(folder, files)
+    with exclusive(folder):
+        present = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
+        if folder.is_file() or present - _OWN_FILES or (present and STORE_FILE not in present):
+            cause = "this holds files that closedform did not write"
+            raise ModelError(str(folder), cause, "Move them, or choose another folder with --out.")
+        if stale_files(folder, files):
+            write_folder(folder, files)

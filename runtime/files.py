@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from closedform.runtime import limits
+from closedform.runtime.bounds import check_toml
 from closedform.runtime.errors import ModelError
 from closedform.runtime.reading.encodings import encoding_of, undecodable
 
@@ -41,6 +42,7 @@ def read_text(path: Path, most_bytes: int = limits.FILE_BYTES, expected: Collect
 
 def parse_toml(text: str, place: str) -> dict[str, Any]:
     """Decimals stay exact. A line that is invalid only through typographic signs is read with plain ones."""
+    check_toml(text, place)
     lines = text.split("\n")
     for _ in range(_MENDED_LINES):
         try:
