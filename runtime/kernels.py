@@ -36,10 +36,24 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@cache
+def _threads(process: int) -> ThreadPoolExecutor:
+    """They are kept, because a new thread starts on its parent's core. A forked process needs its own."""
+    return ThreadPoolExecutor(thread_count())
+
+
 def in_blocks(loop: Callable[..., None], rows: int, block: int, *arguments: Any) -> None:
     """Blocks have a fixed size, so that results do not depend on the number of threads."""
-    with ThreadPoolExecutor(thread_count()) as pool:
-        list(pool.map(lambda first: loop(first, min(first + block, rows), *arguments), range(0, rows, block)))
+    firsts = iter(range(0, rows, block))
+
+    def work() -> None:
+        for first in firsts:
+            loop(first, min(first + block, rows), *arguments)
+
+    others = [_threads(os.getpid()).submit(work) for _ in range(min(thread_count(), -(-rows // block)) - 1)]
+    work()
+    for other in others:
+        other.result()
 
 
 class Kernel:
@@ -105,7 +119,11 @@ def _register_callees(function: Any) -> None:
         ours = isinstance(callee, FunctionType) and callee.__module__.startswith("closedform")
         if ours and callee not in _registered:
             _registered.add(callee)
-            register_jitable(error_model="numpy")(callee)
+            # A call would keep a loop from handling several rows at once.
+            inlined = (
+                {"forceinline": True, "fastmath": {"contract"}} if callee.__module__.endswith("special.lanes") else {}
+            )
+            register_jitable(error_model="numpy", **inlined)(callee)
             _register_callees(callee)
 
 

@@ -2,30 +2,36 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from closedform.runtime import load
 from closedform.scripts.benchmark.measurement import Measurement
-from closedform.scripts.benchmark.points import TOU_ACROSS_REGIMES, point_at, scattered
+from closedform.scripts.benchmark.points import TOU_ACROSS_REGIMES, scattered
+from closedform.scripts.benchmark.problems import TOU
 from closedform.scripts.benchmark.processes import run_python
 from closedform.scripts.benchmark.sweeps import largest_difference
 
 
 def test_ipopt_agrees_with_the_engine_across_regimes():
     pytest.importorskip("casadi")
-    from closedform.scripts.benchmark.peer import Peer
+    from closedform.scripts.benchmark.peers import Ipopt
 
     model, points = load("tou"), scattered(TOU_ACROSS_REGIMES, 24)
     base, sweep = model.solve(verify=False), model.sweep(points)
     assert len(set(sweep.regime)) >= 4
 
-    def difference(defaults):
-        peer = Peer(defaults)
-        return largest_difference(sweep, [peer.solve(point_at(points, row)) for row in range(24)], base.values)
+    def difference(**changes):
+        peer = Ipopt(TOU, base.parameters | base.values | changes, list(points))
+        return largest_difference(sweep, peer.solve(points), base.values)
 
-    assert difference(base.parameters) < 1e-6
-    assert difference(base.parameters | {"c2": 11.68}) > 1e-6
-    assert math.isnan(largest_difference(sweep, [None], base.values))
+    assert difference() < 1e-6
+    assert difference(c2=11.68) > 1e-6
+
+
+def test_a_peer_with_no_answer_does_not_agree():
+    sweep = load("tou").sweep({"alpha": [0.5]})
+    assert math.isnan(largest_difference(sweep, {"k1": np.array([math.nan])}, {"k1": 1.0}))
 
 
 @pytest.mark.parametrize(

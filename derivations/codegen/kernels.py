@@ -2,6 +2,8 @@
 
 from closedform.runtime.store import Store
 
+_LANE_HELPERS = ("filled", "is_running", "load", "store")
+
 _VALUES = """
 @Kernel
 def values_rows(first: int, last: int, givens: Vector, out: Vector) -> None:
@@ -45,20 +47,24 @@ anchor: Vector, anchor_price: Vector, solved: Vector) -> None:
 '''
 
 
-def kernel_module(store: Store, scalar_source: str) -> str:
+def kernel_module(store: Store, scalar_source: str, lanes: list[str], specials: list[str]) -> str:
     loops = {"values": _VALUES}
     for problem in store.problems:
         for stem, template in (("closed_form", _CLOSED_FORM), ("newton", _NEWTON)):
             if f"def {stem}_{problem.key}(" in scalar_source:
                 loops[f"{stem}_{problem.key}"] = template.format(key=problem.key)
+    sharing = [f"from closedform.runtime.lanes import {name} as _{name}" for name in _LANE_HELPERS]
+    calling = ["from closedform.runtime.special.lanes import (", *(f"    {name}," for name in specials), ")"]
     head = [
         "import numpy as np",
         "",
         "from closedform.runtime.kernels import Kernel, read_row, write_row",
+        *(sharing if lanes else []),
         "from closedform.runtime.locations import sibling",
         "from closedform.runtime.special import Vector",
+        *(calling if lanes else []),
         "",
         'scalar = sibling(__file__, "scalar")',
         *(f"{name} = scalar.{name}" for name in loops),
     ]
-    return "\n".join(head) + "\n\n" + "\n".join(loops.values())
+    return "\n".join(head) + "\n\n" + "\n".join([*loops.values(), *(["", *lanes, ""] if lanes else [])])

@@ -9,6 +9,7 @@ from closedform.derivations.calculus.cases import Expr
 from closedform.derivations.calculus.notation import from_text
 from closedform.derivations.codegen.formulas import PieceFormulas, conditions, step_symbol
 from closedform.derivations.codegen.kernels import kernel_module
+from closedform.derivations.codegen.lanes import lanes_function
 from closedform.derivations.codegen.names import HELPERS, Names
 from closedform.derivations.codegen.newton import newton_function, suits_newton
 from closedform.derivations.codegen.printers import ARRAYS, PRECISE, SCALAR, Dialect
@@ -32,7 +33,7 @@ def generate_modules(store: Store) -> dict[str, str]:
         "arrays.py": generator.module(ARRAYS),
         "precise.py": generator.module(PRECISE),
         "kernel.py": _heading(store, "Loops over rows, which numba compiles and runs on several threads")
-        + kernel_module(store, scalar),
+        + kernel_module(store, scalar, *generator.lanes()),
     }
 
 
@@ -86,6 +87,18 @@ class _Generator:
                 ")",
             ]
         return _heading(self.store, dialect.summary) + "\n".join(imports) + "\n\n\n" + body
+
+    def lanes(self) -> tuple[list[str], list[str]]:
+        """Only for a lone player, whose decisions then settle every value."""
+        if len(self.store.problems) != 1 or not suits_newton(pieces := self.pieces[self.store.problems[0].key]):
+            return [], []
+        return lanes_function(
+            pieces[0],
+            conditions(pieces[0].record.concave_if or []),
+            list(self.inputs),
+            list(map(from_text, self.store.values.values())),
+            lambda inputs: Writer(SCALAR, self.names, dict(inputs)),
+        )
 
     def _values(self, writer: Writer) -> list[str]:
         writer.assign({f"out[{index}]": from_text(text) for index, text in enumerate(self.store.values.values())})

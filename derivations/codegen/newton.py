@@ -29,24 +29,40 @@ def _total(terms: Iterable[str]) -> str:
 
 
 def newton_function(key: str, piece: PieceFormulas, writer: Writer) -> list[str]:
-    solver = _Solver(piece, writer)
+    steps = NewtonSteps(piece, writer, "free[{}]", "point[{}]", ["return False"])
+    start = [*steps.fetch(), *(f"_price{j} = prices[{j}]" for j in range(steps.m))]
+    results = [f"point[{i}] = {x}" for i, x in enumerate(steps.x)]
+    results += [*(f"prices[{j}] = _price{j}" for j in range(steps.m)), "return True"]
     body = [
         '"""Improve `point` and `prices` in place. True means that they are the global optimum."""',
         f"if not concave_{key}(0, given):",
         "    return False",
-        *solver.start(),
+        *start,
+        " = ".join([*(f"_d{i}" for i in range(steps.n)), "0.0"]),
+        "_least = -inf",
         "for _ in range(60):",
-        *indented([*solver.evaluate(), *solver.line_search(), *solver.factorise(), *solver.step(), *solver.finish()]),
+        *indented(
+            [
+                *steps.evaluate(),
+                *steps.line_search(),
+                "    continue",
+                *steps.factorise(),
+                *steps.step(),
+                *steps.finish(results),
+            ]
+        ),
         "return False",
     ]
     return [f"def newton_{key}(given: Vector, point: Vector, prices: Vector, free: Vector) -> bool:", *indented(body)]
 
 
-class _Solver:
+class NewtonSteps:
     """Rows 0 to n-1 of the KKT matrix belong to the variables, and the rest to the constraints."""
 
-    def __init__(self, piece: PieceFormulas, writer: Writer) -> None:
+    def __init__(self, piece: PieceFormulas, writer: Writer, is_free: str, start: str, give_up: list[str]) -> None:
+        """`is_free` and `start` spell those facts of a variable, given its number."""
         self.piece, self.writer = piece, writer
+        self.is_free, self.start, self.give_up = is_free.format, start.format, give_up
         self.rows = piece.record.rows
         self.n, self.m = len(piece.variables), len(self.rows)
         self.x = [writer.names.of(variable.name) for variable in piece.variables]
@@ -57,12 +73,11 @@ class _Solver:
     def _along(self, j: int) -> list[int]:
         return [i for i in range(self.n) if (j, i) in self.piece.jacobian]
 
-    def start(self) -> list[str]:
+    def fetch(self) -> list[str]:
         piece = self.piece
         self.writer.fetch(sp.Tuple(piece.payoff, *piece.slacks, *piece.variables).free_symbols)
         lines, self.writer.lines = self.writer.lines, []
-        lines += [f"_price{j} = prices[{j}]" for j in range(self.m)]
-        return [*lines, " = ".join([*(f"_d{i}" for i in range(self.n)), "0.0"]), "_least = -inf"]
+        return lines
 
     def evaluate(self) -> list[str]:
         piece = self.piece
@@ -80,7 +95,7 @@ class _Solver:
         return [
             "# Line search: take back half of a step that lost payoff.",
             "if not _payoff >= _least:",
-            *indented([*back, "continue"]),
+            *indented(back),
         ]
 
     def _eliminate(self, row: int, right_side: str) -> list[str]:
@@ -104,9 +119,11 @@ class _Solver:
             lines += [
                 *self._eliminate(i, f"_g{i}"),
                 f"_r{i} = 0.0",
-                f"if free[{i}] and (_g{i} != 0 or _h{i}_{i} != 0):",
+                f"if {self.is_free(i)} and (_g{i} != 0 or _h{i}_{i} != 0):",
             ]
-            lines += indented([f"if not _u{i}_{i} > 1e-10*abs(_h{i}_{i}):", "    return False", f"_r{i} = 1/_u{i}_{i}"])
+            lines += indented(
+                [f"if not _u{i}_{i} > 1e-10*abs(_h{i}_{i}):", *indented(self.give_up), f"_r{i} = 1/_u{i}_{i}"]
+            )
         for j, record in enumerate(self.rows):
             row = self.n + j
             block = self._eliminate(row, f"-_s{j}")
@@ -134,8 +151,8 @@ class _Solver:
         lines += [f"_done = {' and '.join([*small, *arrived])}", "_length = 1.0"]
         for i, x in enumerate(self.x):
             lines += [f"if _done and abs(_d{i}) > 1e-9*abs({x}):", f"    _d{i} = 0.0"]
-            lines += [f"if abs(_d{i})*_length > abs({x}) + abs(point[{i}]) > 0:"]
-            lines += [f"    _length = (abs({x}) + abs(point[{i}]))/abs(_d{i})"]
+            lines += [f"if abs(_d{i})*_length > abs({x}) + abs({self.start(i)}) > 0:"]
+            lines += [f"    _length = (abs({x}) + abs({self.start(i)}))/abs(_d{i})"]
         on_face = (f"(_s{j} >= -_margin{j} and (_r{self.n + j} == 0 or _s{j} <= _margin{j}))" for j in range(self.m))
         lines += [
             "_least = -inf",
@@ -144,7 +161,7 @@ class _Solver:
         ]
         return lines + [line for i, x in enumerate(self.x) for line in (f"_d{i} *= _length", f"{x} += _d{i}")]
 
-    def finish(self) -> list[str]:
+    def finish(self, accept: list[str]) -> list[str]:
         """Bounds that bind are met exactly. The point is accepted only if every constraint and price is in order."""
         snaps, tests = [], ["_done"]
         for j, record in enumerate(self.rows):
@@ -164,9 +181,6 @@ class _Solver:
             tests.append(met if record.relation == "==" else f"_price{j} >= 0 and {met}")
         for i in range(self.n):
             if pull := [f"_price{j}*_a{j}_{i}" for j in range(self.m) if i in self._along(j)]:
-                tests.append(f"(_r{i} != 0 or not free[{i}] or {_total(pull)} == 0)")
-        results = [f"point[{i}] = {x}" for i, x in enumerate(self.x)] + [
-            f"prices[{j}] = _price{j}" for j in range(self.m)
-        ]
+                tests.append(f"(_r{i} != 0 or not {self.is_free(i)} or {_total(pull)} == 0)")
         test = ["if (", *indented([tests[0], *(f"and {part}" for part in tests[1:])]), "):"]
-        return [*test, *indented([*snaps, *results, "return True"])]
+        return [*test, *indented([*snaps, *accept])]

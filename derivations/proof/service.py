@@ -22,6 +22,7 @@ from closedform.derivations.proof.verdicts import Verdict
 from closedform.derivations.source import Source
 from closedform.derivations.structured.judge import StructureJudge
 from closedform.derivations.structured.signs import structure_signs
+from closedform.runtime.bounds import bound_memory
 from closedform.runtime.errors import ModelError, excerpt
 
 
@@ -88,6 +89,7 @@ def serve() -> None:
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
+    bound_memory()
     service = _Service(requests.get())
     print(json.dumps({"result": "ready"}), flush=True)
     while True:

@@ -35,6 +35,7 @@ class Thresholds:
     newton: float = 3000
     search_seconds: float = 30  # compiling the general search takes about this long, once for all models
     give_up_at: float = math.inf  # on the monotonic clock: rows that then still need a search of their own fail
+    lanes: float = 100_000
 
 
 class Batch:

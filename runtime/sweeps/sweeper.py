@@ -1,6 +1,6 @@
 """Solve a sweep chunk by chunk, so that memory does not grow with its size."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -10,13 +10,14 @@ from closedform.runtime.derived import Derived
 from closedform.runtime.expressions.constants import to_number
 from closedform.runtime.games.game import Game
 from closedform.runtime.games.plays import STATUS_ORDER
-from closedform.runtime.inputs import check_columns, check_names, with_defaults
+from closedform.runtime.inputs import check_columns, with_defaults
 from closedform.runtime.regimes import joint_name
 from closedform.runtime.results import Result, Status
 from closedform.runtime.solving import solve_point, verified
 from closedform.runtime.special import Vector
 from closedform.runtime.sweeps.batch import Anchor, Thresholds
 from closedform.runtime.sweeps.game_rows import GameRows, Labels
+from closedform.runtime.sweeps.lane_rows import Lanes
 from closedform.runtime.verification import Verification
 
 _CHUNK = 65_536
@@ -42,14 +43,12 @@ class Sweeper:
     total: int
     thresholds: Thresholds = field(default_factory=Thresholds)
     _anchors: dict[str, Anchor] = field(default_factory=dict)
+    _lanes: Lanes | None = None
 
     @property
     def columns(self) -> dict[str, type]:
         """The name of each value, and the type of its array."""
         return dict.fromkeys(self.derived.primitives.value_names, float)
-
-    def require_variable(self, place: str, names: Iterable[str]) -> None:
-        check_names(self.derived.primitives, place, names)
 
     def verify(self, chunk: Chunk, row: int, seed: int) -> Verification:
         return verify_row(self.derived, chunk, row, seed)
@@ -73,12 +72,27 @@ class Sweeper:
 
     def solve_checked(self, inputs: dict[str, Any], rows: int) -> Chunk:
         """`inputs` are complete, and inside the assumptions."""
+        if not self._lanes and self.total >= self.thresholds.lanes:
+            self._lanes = Lanes.around(self.derived, inputs)
+        if not self._lanes:
+            return self._solve_generally(inputs, rows, self.total / rows)
+        found = self._lanes.solve(inputs, rows)
+        chunk = Chunk(inputs, found.values, np.array(["solved"], dtype=object).repeat(rows), found.regime)
+        if len(left := found.unsolved):
+            some = {key: value[left] if np.ndim(value) else value for key, value in inputs.items()}
+            rest = self._solve_generally(some, len(left), self.total / rows)
+            chunk.status[left], chunk.regime[left] = rest.status, rest.regime
+            for key, column in chunk.values.items():
+                column[left] = rest.values[key]
+        return chunk
+
+    def _solve_generally(self, inputs: dict[str, Any], rows: int, weight: float) -> Chunk:
         derived = self.derived
         givens = derived.given(inputs, (rows,))
         ranks = np.full(rows, _SOLVED)
         regimes: dict[str, Labels] = {}
         for stages in derived.games:
-            table = GameRows(Game(derived, stages, inputs), givens, self.total / rows, self.thresholds, self._anchors)
+            table = GameRows(Game(derived, stages, inputs), givens, weight, self.thresholds, self._anchors)
             table.solve()
             ranks, regimes = np.minimum(ranks, table.ranks), regimes | table.regimes
         names, codes = _joint_regimes(
@@ -95,7 +109,7 @@ class Sweeper:
             if derived.store.has_integrals:  # each point needs hundreds of nodes
                 for first in range(0, rows, 16):
                     derived.arrays.values(givens[:, first : first + 16], out[:, first : first + 16])
-            elif self.total >= self.thresholds.formulas:
+            elif self.total >= self.thresholds.formulas and not self._lanes:
                 derived.kernel.values_rows(rows, givens, out, compiled=True)
             else:
                 derived.arrays.values(givens, out)

@@ -12,11 +12,11 @@ from closedform.runtime.errors import ModelError
 from closedform.scripts.benchmark.measurement import FULL, QUICK
 from closedform.scripts.benchmark.processes import command_times, peak_memory
 from closedform.scripts.benchmark.report import machine, show
-from closedform.scripts.benchmark.sweeps import game_sweeps, tou_sweeps
+from closedform.scripts.benchmark.sweeps import game_sweeps, peer_sweeps
 from closedform.scripts.options import AsJson
 from closedform.scripts.terminal import print_json, progress
 
-_PARTS = {"tou sweeps": tou_sweeps, "game sweeps": game_sweeps, "memory": peak_memory, "commands": command_times}
+_PARTS = {"peers": peer_sweeps, "game sweeps": game_sweeps, "memory": peak_memory, "commands": command_times}
 
 
 def benchmark(
@@ -24,9 +24,9 @@ def benchmark(
     as_json: AsJson = False,
 ) -> None:
     """Measure speed and memory against their targets. The exit code is 1 if any is missed."""
-    if importlib.util.find_spec("casadi") is None:
+    if not all(map(importlib.util.find_spec, ("casadi", "jax"))):
         remedy = 'Install the bench extra: pip install ".[bench]" in the checkout.'
-        raise ModelError("benchmark", "CasADi, the peer that it times, is not installed", remedy)
+        raise ModelError("benchmark", "CasADi and JAX, the peers that it times, are not both installed", remedy)
     measurements = []
     with tempfile.TemporaryDirectory() as cache, progress("starting") as report:
         os.environ["CLOSEDFORM_CACHE"] = cache  # an empty one, so that compilation is really measured

@@ -17,6 +17,7 @@ TOU_ACROSS_REGIMES: Ranges = {
     "p1_max": (200, 350),
     "p2_max": (450, 700),
 }
+WARDS_INTERIOR: Ranges = {"c": (300, 500), "move": (600, 900), "refuse": (1200, 2000), "s1": (15, 22)}
 # The ranges of the published tables.
 GAMES: Mapping[str, Ranges] = {
     "microgrid": {"k": (1000, 8000), "pe": (0.10, 0.30)},

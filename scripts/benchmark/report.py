@@ -12,7 +12,7 @@ from closedform.runtime.kernels import thread_count
 from closedform.scripts.benchmark.measurement import Measurement
 from closedform.scripts.terminal import print_table, say
 
-_PACKAGES = ("closedform", "numpy", "scipy", "numba", "sympy", "casadi")
+_PACKAGES = ("closedform", "numpy", "scipy", "numba", "sympy", "casadi", "jax")
 
 
 def machine() -> dict[str, str]:
