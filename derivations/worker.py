@@ -19,6 +19,7 @@ from typing import Any
 
 from closedform.derivations.source import Source
 from closedform.runtime import limits
+from closedform.runtime.bounds import bound_memory
 from closedform.runtime.errors import ModelError, excerpt
 
 Progress = Callable[[str], None]
@@ -64,6 +65,9 @@ def _run(source: Source, progress: Progress, seconds: float, patience: float) ->
                     return message["files"]
                 if "error" in message:
                     raise ModelError(*message["error"])
+                if "exhausted" in message:
+                    most = f"{limits.SYMBOLIC_BYTES / 1e9:g} GB"
+                    raise _Stopped(f"the derivation needed more than {most} of memory, while {step}", _SIMPLIFY)
                 if "defect" in message:
                     raise _Stopped(f"the derivation failed while {step}, with {message['defect']}", _DEFECT)
                 progress(step := message.get("step", step))
@@ -96,11 +100,14 @@ def serve() -> None:
     sys.setrecursionlimit(10_000)
     from closedform.derivations.pipeline import derive_files  # SymPy loads only here
 
+    bound_memory()
     try:
         source = Source(**request["source"])
         _send(files=derive_files(source, lambda step: _send(step=step), request["patience"]))
     except ModelError as error:
         _send(error=error.args)
+    except MemoryError:
+        _send(exhausted=True)
     except Exception as error:
         if os.environ.get("CLOSEDFORM_DEBUG"):
             traceback.print_exc()

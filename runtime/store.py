@@ -3,6 +3,7 @@
 Loading it executes nothing. docs/architecture.md describes the format.
 """
 
+import hashlib
 import json
 import types
 from dataclasses import MISSING, asdict, dataclass, fields, is_dataclass
@@ -10,12 +11,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
-from closedform.runtime.errors import ModelError
+from closedform.runtime import limits
+from closedform.runtime.errors import ModelError, excerpt
 from closedform.runtime.files import read_text
 
-FORMAT = 1
+FORMAT = 2
 STORE_FILE = "store.json"
-_MOST_BYTES = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,12 @@ class Store:
 
     def to_text(self) -> str:
         data = {key: value for key, value in asdict(self).items() if value is not None}
-        return json.dumps(data, indent=1, ensure_ascii=False) + "\n"
+        return json.dumps(data | {"checksum": _checksum(data)}, indent=1, ensure_ascii=False) + "\n"
+
+
+def _checksum(data: dict[str, Any]) -> str:
+    """Generated code trusts the store's sizes and order, so even a well-formed change to it is damage."""
+    return hashlib.sha256(json.dumps({key: data[key] for key in data if key != "checksum"}).encode()).hexdigest()[:32]
 
 
 def damaged(path: Path, cause: str) -> ModelError:
@@ -149,13 +155,18 @@ def damaged(path: Path, cause: str) -> ModelError:
 def read_store(folder: Path) -> Store:
     path = folder / STORE_FILE
     try:
-        data = json.loads(read_text(path, _MOST_BYTES))
-        if data["format"] != FORMAT:
-            cause = f"the store has format {data['format']!r}, and this release reads format {FORMAT}"
+        data = json.loads(read_text(path, limits.STORE_BYTES))
+        is_older = data["format"] == 1 and "checksum" not in data
+        if data["format"] != FORMAT and not is_older:
+            cause = f"the store has format {excerpt(repr(data['format']))}, and this release reads format {FORMAT}"
             raise ModelError(str(path), cause, "Upgrade closedform, or derive the model again.")
         store: Store = _typed(data, Store, "store")
-    except (json.JSONDecodeError, KeyError, TypeError, RecursionError) as error:
-        raise damaged(path, str(error)) from None
+        if not is_older and data["checksum"] != _checksum(data):
+            raise damaged(path, "it has changed since it was written")
+    except ModelError:
+        raise
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise damaged(path, excerpt(str(error))) from None
     return store
 
 

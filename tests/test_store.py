@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -107,11 +108,15 @@ def test_a_file_cut_short_is_reported_as_damaged(folder, name, share):
 
 
 def test_loading_executes_nothing(folder, tmp_path):
+    store = read_store(folder)
     statement = f"open({str(tmp_path / 'marker')!r}, 'w')"
     for module in folder.glob("*.py"):
         module.write_text(statement)
     edit_store(folder, lambda data: data["values"].update(service=statement))
     edit_store(folder, lambda data: data["primitives"]["define"].update(service=statement))
+    with pytest.raises(ModelError, match="has changed since it was written"):
+        load(folder)
+    (folder / "store.json").write_text(replace(store, values=store.values | {"service": statement}).to_text())
     assert load(folder).decisions == ["q"]
     assert not (tmp_path / "marker").exists()
 

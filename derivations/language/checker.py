@@ -8,6 +8,7 @@ from closedform.runtime import limits
 from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.expressions.constants import constant_value
 from closedform.runtime.expressions.functions import check_types
+from closedform.runtime.expressions.growth import check_growth, constant_exponent
 from closedform.runtime.expressions.tree import COMPARISONS, Node
 from closedform.runtime.laws import SIGNATURES
 from closedform.runtime.primitives import Primitives
@@ -23,7 +24,8 @@ class Written:
 
 
 def check_model(model: Primitives, written: Sequence[Written], for_proofs: bool) -> None:
-    known = [*model.parameters, *model.decisions, *model.random, *model.formulas]
+    known = dict.fromkeys([*model.parameters, *model.decisions, *model.random, *model.formulas])
+    _check_counts(model, len(known), written)
     for entry in written:
         if entry.role == "constant":
             constant_value(entry.node, entry.place)
@@ -42,6 +44,18 @@ def check_model(model: Primitives, written: Sequence[Written], for_proofs: bool)
     for entry in written:
         if entry.role != "constant":
             _check_role(model, entry)
+
+
+def _check_counts(model: Primitives, names: int, written: Sequence[Written]) -> None:
+    conditions = sum(len(one.node.conjuncts()) for one in written if one.role in ("assumption", "constraint"))
+    file = written[0].place.rpartition(", ")[0] if written else "the model file"
+    for count, most, kind in (
+        (len(model.decisions), limits.DECISIONS, "decisions"),
+        (names, limits.NAMES, "names"),
+        (conditions, limits.CONDITIONS, "assumptions and constraints"),
+    ):
+        if count > most:
+            raise ModelError(file, f"the model has {count:,} {kind}", f"Use at most {most:,}.")
 
 
 def _check_unspecified(entry: Written, for_proofs: bool) -> None:
@@ -121,7 +135,17 @@ def _check_role(model: Primitives, entry: Written) -> None:
         raise ModelError(place, f"{shown} cannot be a constraint", remedy)
 
 
+def _stacked_power(node: Node, place: str) -> float:
+    """The highest power to which a name is raised, once powers of powers are multiplied."""
+    inner = max((_stacked_power(arg, place) for arg in node.args), default=float(node.op == "name"))
+    if node.op == "^" and inner and (inner := inner * (constant_exponent(node) or 1)) > limits.POWER:
+        cause = f"the exponents in {excerpt(str(node))} multiply to more than {limits.POWER}"
+        raise ModelError(place, cause, "Use a smaller power.")
+    return inner
+
+
 def _check_powers(node: Node, place: str) -> None:
+    check_growth(node, place)
     for part in node.walk():
         if part.op != "^" or part.args[1].names() or any(inner.op in ("E", "P") for inner in part.walk()):
             continue
@@ -130,3 +154,4 @@ def _check_powers(node: Node, place: str) -> None:
             raise ModelError(place, cause, "Use a smaller power.")
         if not part.names():
             constant_value(part, place)
+    _stacked_power(node, place)

@@ -11,6 +11,7 @@ from closedform.derivations.language.entries import Entries
 from closedform.runtime import limits
 from closedform.runtime.errors import excerpt, suggest
 from closedform.runtime.expressions.constants import constant_value
+from closedform.runtime.expressions.growth import check_growth
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.primitives import Primitives
@@ -55,6 +56,7 @@ class ClaimReader:
         node = node.substitute(self.shorthand)
         if node.size > limits.EXPANDED_NODES or node.depth > limits.EXPRESSION_DEPTH:
             raise self.entries.error(key, "with its shorthand written out, this is too large", "Use fewer layers.")
+        check_growth(node, self.entries.place(key))
         return node
 
     def claims(self, table: dict[str, Any]) -> dict[str, Claim]:

@@ -37,6 +37,8 @@ def to_number(value: object, place: str) -> Number:
         value = value[()]
     if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
         raise ModelError(place, f"{excerpt(repr(value))} is not a number", _REMEDY)
-    if isinstance(value, Rational) and abs(int(value.numerator)) < 10**308 * int(value.denominator):
+    if isinstance(value, Rational):
+        if abs(int(value.numerator)) >= 10**308 * int(value.denominator):
+            raise ModelError(place, "the number is too large", _REMEDY)
         return Fraction(int(value.numerator), int(value.denominator))
     return constant_value(parse(str(value), place), place)

@@ -8,6 +8,7 @@ from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
 from closedform.runtime import limits
 from closedform.runtime.errors import ModelError, excerpt
+from closedform.runtime.expressions.growth import check_brackets, check_growth
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.expressions.typography import plain_formula
 
@@ -59,10 +60,11 @@ def _node(op: str, *args: Node, text: str = "") -> Node:
 class _Builder(Transformer[Token, Node]):
     def number(self, token: Token) -> Node:
         digits, _, exponent = token.lower().partition("e")
-        if len(digits) > 2000 or len(exponent) > 6 or abs(int(exponent or 0)) > limits.DECIMAL_EXPONENT:
+        if len(digits) > limits.NUMBER_DIGITS or len(exponent) > 6 or abs(int(exponent or 0)) > limits.DECIMAL_EXPONENT:
             raise _Refusal(
                 f"the number {excerpt(token, 30)} is out of range",
-                f"Keep decimal exponents within ±{limits.DECIMAL_EXPONENT}: change the units.",
+                f"Use at most {limits.NUMBER_DIGITS:,} digits, and keep decimal exponents within"
+                f" ±{limits.DECIMAL_EXPONENT}: change the units.",
             )
         return _node("number", text=token.replace("_", ""))
 
@@ -132,12 +134,15 @@ def _parser() -> Lark:
 def parse(text: str, place: str) -> Node:
     """The tree of `text`. An error names `place`."""
     text = plain_formula(text)
+    check_brackets(text, place)
     try:
         tree: Any = _parser().parse(text)
     except _Refusal as refusal:
         raise ModelError(place, *refusal.args) from None
     except UnexpectedInput as error:
         raise _syntax_error(text, place, error) from None
+    if tree.args:
+        check_growth(tree, place)
     return tree
 
 

@@ -13,6 +13,7 @@ from closedform.runtime.structured.answers import Answer
 from closedform.runtime.structured.derived import Structured
 from closedform.runtime.structured.inputs import Inputs, checked_inputs, layout_of
 from closedform.runtime.structured.lists import flattened, leaves, stem
+from closedform.runtime.structured.model import StructuredModel
 from closedform.runtime.structured.unroll import Unroller
 from closedform.runtime.sweeps.sweeper import Chunk
 from closedform.runtime.verification import Verification
@@ -23,6 +24,14 @@ class RowsChunk(Chunk):
     solves: list[tuple[Inputs, Answer]]
 
 
+def require_numbers(model: StructuredModel, place: str, names: Iterable[str]) -> None:
+    for name in names:
+        one = model.quantities.get(stem(name))
+        if one and (not one.is_numeric or (one.over and name == stem(name))):
+            remedy = f"Vary one entry, such as {name}[1]." if one.over else "Give it a column in a table of scenarios."
+            raise ModelError(place, f"'{excerpt(name)}' is not a single number", remedy)
+
+
 @dataclass
 class RowSweeper:
     derived: Structured
@@ -30,13 +39,6 @@ class RowSweeper:
     fixed: Mapping[str, Any]
     total: int
     first: Mapping[str, float]  # the varied inputs of the first row
-
-    def require_variable(self, place: str, names: Iterable[str]) -> None:
-        for name in names:
-            one = self.derived.primitives.quantities.get(stem(name))
-            if one and (not one.is_numeric or (one.over and name == stem(name))):
-                remedy = f"Vary one entry, such as {name}[1]." if one.over else "Run one sweep for each of its values."
-                raise ModelError(place, f"'{excerpt(name)}' is not a single number", remedy)
 
     @cached_property
     def _start(self) -> Inputs:

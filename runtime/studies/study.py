@@ -21,6 +21,7 @@ from closedform.runtime.locks import exclusive
 from closedform.runtime.parcels import Parcel, own_package
 from closedform.runtime.results import json_safe
 from closedform.runtime.structured.derived import Structured
+from closedform.runtime.structured.sweeper import require_numbers
 from closedform.runtime.studies.blocks import Block, Plan, Tally, solve_block
 from closedform.runtime.studies.formats import Format
 from closedform.runtime.studies.grid import Grid, require_size
@@ -66,6 +67,8 @@ class Study:
         if not varied:
             remedy = "Give --grid NAME=FROM:TO:COUNT, or --params with a table that has a row for each scenario."
             raise ModelError(name, "the sweep varies nothing", remedy)
+        if isinstance(derived, Structured):
+            require_numbers(derived.primitives, "--grid", grid.names)
         rows = (
             StructuredRows.of(derived, name, settings, varied)
             if isinstance(derived, Structured)
