@@ -1,4 +1,4 @@
-"""Special functions that the distributions need. Each is a function of the same name in `runtime.special`."""
+"""Special functions that derived formulas need. Each is a function of the same name in `runtime.special`."""
 
 import sympy as sp
 
@@ -81,6 +81,24 @@ class PoissonTail(Special):
 
 class PoissonTailInverse(Special):
     nargs, spelling = 2, "poisson_tail_inverse"
+
+
+class LambertW(Special):
+    """The `w >= -1` with `w*exp(w) = z`."""
+
+    nargs, spelling = 1, "lambert_w"
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sp.exp(-self) / (1 + self)
+
+
+class LambertWLower(Special):
+    """The `w <= -1` with `w*exp(w) = z`, which is branch -1."""
+
+    nargs, spelling = 1, "lambert_w_lower"
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sp.exp(-self) / (1 + self)
 
 
 SPECIALS = tuple(Special.__subclasses__())

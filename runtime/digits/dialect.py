@@ -110,6 +110,10 @@ def _sigmoid(z: arb) -> arb:
     return 1 / (1 + (-z).exp())
 
 
+def _lambert(branch: int) -> Callable[..., Number]:
+    return _helper(lambda z: z.lambertw(branch), lambda z: (-z.lambertw(branch)).exp() / (1 + z.lambertw(branch)))
+
+
 def _helper(function: Callable[..., arb], *partials: Callable[..., arb] | None) -> Callable[..., Number]:
     """`partials` has the derivative in each argument. Where it has None, a moving argument gives an unknown slope."""
 
@@ -145,6 +149,8 @@ HELPERS: dict[str, Any] = {
     "gamma_tail_inverse": _helper(_gamma_tail_inverse, None, None),
     "poisson_tail": _helper(_poisson_tail, None, lambda n, mean: _poisson_tail(n - 1, mean) - _poisson_tail(n, mean)),
     "poisson_tail_inverse": _helper(_poisson_tail_inverse, None, None),
+    "lambert_w": _lambert(0),
+    "lambert_w_lower": _lambert(-1),
     "pi": _Pi(),
     "inf": Number(arb.pos_inf()),
     "nan": Number(NAN),

@@ -12,6 +12,7 @@ pi, inf, nan = scalar.pi, scalar.inf, scalar.nan
 normal_density, normal_tail_inverse = scalar.normal_density, scalar.normal_tail_inverse
 softplus, sigmoid = scalar.softplus, scalar.sigmoid
 gamma_tail, gamma_density, gamma_tail_inverse = scalar.gamma_tail, scalar.gamma_density, scalar.gamma_tail_inverse
+lambert_w, lambert_w_lower = scalar.lambert_w, scalar.lambert_w_lower
 poisson_tail_inverse = np.vectorize(scalar.poisson_tail_inverse, otypes=[float])
 integral, poisson_sum = quadrature.integral, quadrature.poisson_sum
 

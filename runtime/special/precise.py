@@ -65,6 +65,14 @@ def gamma_tail_inverse(shape: Any, chance: Any) -> Any:
     return _refine(lambda z: chance - gamma_tail(shape, z), lambda z: gamma_density(shape, z), start or nan)
 
 
+def lambert_w(z: Any) -> Any:
+    return mp.lambertw(z).real if z >= -exp(-1) else nan
+
+
+def lambert_w_lower(z: Any) -> Any:
+    return mp.lambertw(z, -1).real if -exp(-1) <= z <= 0 else nan
+
+
 def poisson_tail(n: Any, mean: Any) -> Any:
     return mpf(1) if n < 0 else mp.gammainc(n + 1, 0, mean, regularized=True) if mp.isfinite(n) else nan
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from closedform.runtime.special.scipy_functions import gammainc, gammaincc, gammainccinv, gammaln, ndtri
+from closedform.runtime.special.scipy_functions import gammainc, gammaincc, gammainccinv, gammaln, lambertw, ndtri
 
 exp, log, sqrt, floor, real = np.exp, np.log, np.sqrt, np.floor, np.float64
 pi, inf, nan = np.float64(np.pi), np.float64(np.inf), np.float64(np.nan)
@@ -58,6 +58,20 @@ def gamma_density(shape: Any, z: Any) -> Any:
 
 def gamma_tail_inverse(shape: Any, chance: Any) -> Any:
     return gammainccinv(shape, chance)
+
+
+def _real_lambert(z: Any, branch: int) -> Any:
+    """It is complex, so numba cannot compile it. Only a structured model's code, which is never compiled, calls it."""
+    w = lambertw(z, branch)
+    return np.where(z == -exp(-1.0), -1.0, np.where(w.imag == 0, w.real, nan))[()]
+
+
+def lambert_w(z: Any) -> Any:
+    return _real_lambert(z, 0)
+
+
+def lambert_w_lower(z: Any) -> Any:
+    return _real_lambert(z, -1)
 
 
 def poisson_tail(n: Any, mean: Any) -> Any:

@@ -32,5 +32,9 @@ def ndtri(chance: Any) -> Any:
 COMPILED = (gammainc, gammaincc, gammainccinv, gammaln, ndtri)
 
 
+def lambertw(z: Any, branch: int) -> Any:
+    return _special().lambertw(z, branch, 1e-14)
+
+
 def ndtr(z: Any) -> Any:
     return _special().ndtr(z)
