@@ -4,6 +4,7 @@ from closedform.derivations.calculus.cases import Condition, Expr, Facts
 from closedform.derivations.calculus.games import Equilibria
 from closedform.derivations.calculus.notation import condition_from_text, condition_text, to_text
 from closedform.derivations.calculus.problem import Piece, Problem, Regime, Row
+from closedform.derivations.calculus.samples import SampleEdge, SampleRank
 from closedform.derivations.calculus.symbolic import SymbolicModel
 from closedform.derivations.calculus.tidy import short
 from closedform.runtime.store import PieceRecord, ProblemRecord, RegimeRecord, RowRecord, StageRecord
@@ -24,7 +25,8 @@ def _piece_record(model: SymbolicModel, piece: Piece) -> PieceRecord:
     rows = list(piece.rows)
     for step in piece.steps:
         level = step.args[0]
-        for side in (Condition(level - step), Condition(step + 1 - level, ">" if piece.has_jumps else ">=")):
+        lower, upper = (SampleEdge(n, step.args[1]) if isinstance(step, SampleRank) else n for n in (step, step + 1))
+        for side in (Condition(level - lower), Condition(upper - level, ">" if piece.has_jumps else ">=")):
             rows.append(Row(side, to_text(level), "step", model.fresh(f"lambda{len(rows) + 1}")))
     return PieceRecord(
         payoff=to_text(piece.payoff),

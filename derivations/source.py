@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from closedform.derivations.language.data_files import with_samples
 from closedform.derivations.language.files import read_any
 from closedform.derivations.language.reader import read_model
 from closedform.runtime.errors import ModelError, excerpt, suggest
@@ -25,7 +26,7 @@ def built_in_files() -> dict[str, Path]:
 class Source:
     name: str
     file: str  # as errors show it
-    text: str
+    text: str  # with the samples that it names appended
     changes: Sequence[str] = ()
 
     @classmethod
@@ -36,7 +37,8 @@ class Source:
         if not path.suffix and len(path.parts) <= 1 and not path.exists():
             remedy = f"{suggest(path.name, built_in, 'built-in models')} For a model of your own, give its .toml file."
             raise ModelError(excerpt(str(model)), "there is no built-in model or file of that name", remedy)
-        return cls(path.stem, str(model), read_text(path), tuple(changes))
+        folder = Path() if path.parent == _BUILT_IN else path.parent
+        return cls(path.stem, str(model), with_samples(read_text(path), str(model), changes, folder), tuple(changes))
 
     @property
     def is_built_in(self) -> bool:

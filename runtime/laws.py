@@ -22,6 +22,7 @@ SIGNATURES = {
     "Gamma": Signature(("shape", "scale"), "shape > 0 and scale > 0"),
     "Poisson": Signature(("mean",), "mean > 0"),
     "Discrete": Signature(("[values]", "[probabilities]")),
+    "Empirical": Signature(("key",)),  # as the reader of a model writes it: see samples.py
 }
 
 
@@ -32,7 +33,7 @@ def requirements(law: Node) -> list[Node]:
         total = Node("+", weights) if len(weights) > 1 else weights[0]
         zero, one = Node("number", text="0"), Node("number", text="1")
         return [*(Node(">=", (weight, zero)) for weight in weights), Node("==", (total, one))]
-    if law.text == "Any":
+    if law.text in ("Any", "Empirical"):
         return []
     signature = SIGNATURES[law.text]
     given = dict(zip(signature.arguments, law.args, strict=True))

@@ -8,6 +8,7 @@ from typing import Any
 from closedform.runtime import laws
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
+from closedform.runtime.samples import register_all, samples_to_data
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,7 @@ class Primitives:
                 for player in self.players
             },
             "labels": {name: vars(label) for name, label in self.labels.items()},
+            **samples_to_data(self.random.values()),
         }
 
     @classmethod
@@ -131,6 +133,7 @@ class Primitives:
         def read(text: str) -> Node:
             return parse(text, place)
 
+        register_all(data, place)
         return cls(
             title=data["title"],
             assume=tuple(map(read, data["assume"])),

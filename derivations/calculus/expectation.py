@@ -19,6 +19,7 @@ from closedform.derivations.calculus.cases import (
 )
 from closedform.derivations.calculus.laws import Discrete, Exponential, Normal, Poisson
 from closedform.derivations.calculus.oracle import implied
+from closedform.derivations.calculus.samples import Empirical, SampleRank
 from closedform.derivations.calculus.splitting import branch, choose, first_case, take
 from closedform.derivations.calculus.tails import Law, Tail
 from closedform.derivations.calculus.tidy import collected, factored
@@ -80,7 +81,7 @@ def _rank(law: Law) -> int:
         if law.polynomial
         else 2
         if isinstance(law, Exponential)
-        else 3 + law.discrete
+        else 3 + law.discrete + isinstance(law, Empirical)
     )
 
 
@@ -135,7 +136,7 @@ def _with_visible_kinks(expr: Expr, x: Expr) -> Expr:
     """Show the kinks that the tails in `x` hide."""
 
     def expose(tail: Tail) -> Expr:
-        if not tail.has(x) or not (formula := tail.explicit()).has(Case, Floor):
+        if not tail.has(x) or not (formula := tail.explicit()).has(Case, Floor, SampleRank):
             return tail
         law = tail.args[2]
         if law.discrete or law.segments(x) or not isinstance(formula, Case):
@@ -259,7 +260,9 @@ class _Integrator:
     def _cut(self, expr: Expr, case: Case, level: Expr, rising: bool, span: tuple[Expr, ...], facts: Facts) -> Expr:
         """Split the span at `level`, where `case` changes sides."""
         lo, hi, density = span
-        if self.law.discrete and not case.smoothness:
+        if isinstance(self.law, Empirical):
+            level = level if case.smoothness or not rising else self.law.edge_below(level)
+        elif self.law.discrete and not case.smoothness:
             # Tails count X > level, so an atom on the closed side of a jump needs the whole number below it.
             level = -Floor(-level) - 1 if rising else Floor(level)
         level = self.owner.canonical(level)
@@ -292,10 +295,10 @@ class _Integrator:
             return branch(
                 case, facts, lambda above, known: self._smooth(take(body, case, above), lo, hi, density, known)
             )
-        if any(step.has(self.x) for step in body.atoms(Floor)):
+        if any(step.has(self.x) for step in body.atoms(Floor, SampleRank)):
             raise Intractable(
-                f"the expectation over {self.x} has kinks at every value of another Poisson variable",
-                "Combine the Poisson variables into one, or give one of them a Discrete distribution.",
+                f"the expectation over {self.x} has kinks at every value of another Poisson or Empirical variable",
+                "Combine the two into one variable or column, or give one of them another distribution.",
             )
         weighted = body if density is None else body * density
         return integration.by_quadrature(weighted, self.x, lo, hi, self.law, self.owner.bound_variable(self.x))

@@ -4,6 +4,7 @@ import sympy as sp
 
 from closedform.derivations.calculus.cases import Condition, Expr, Facts, Floor
 from closedform.derivations.calculus.oracle import implied, nonzero
+from closedform.derivations.calculus.samples import Empirical
 from closedform.derivations.calculus.tails import Law, PoissonSum, Quadrature, Tail
 
 
@@ -87,6 +88,8 @@ def elementary(integrand: Expr, x: Expr, lo: Expr, hi: Expr, facts: Facts) -> Ex
 
 def by_quadrature(body: Expr, x: Expr, lo: Expr, hi: Expr, law: Law, variable: Expr) -> Expr:
     """The same expectation, left to numerical evaluation. For a law with segments, `body` includes the density."""
+    if isinstance(law, Empirical):
+        return law.total(body.xreplace({x: variable}), variable, lo, hi)
     if law.discrete:
         first, last = (end if end.is_infinite else Floor(end) for end in (lo, hi))
         return PoissonSum(body.xreplace({x: variable}), variable, first, last, law.args[0])

@@ -8,6 +8,7 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from closedform.derivations.calculus import specials
 from closedform.derivations.calculus.cases import Expr, Floor, Kink, Seam
+from closedform.derivations.calculus.samples import Empirical
 from closedform.derivations.calculus.tails import Law, Tail, TailInverse
 from closedform.derivations.calculus.tidy import factored
 
@@ -275,5 +276,5 @@ class Unspecified(Law):
 
 LAWS = {
     law.__name__: law
-    for law in (Uniform, Triangular, Normal, LogNormal, Exponential, Logistic, Gamma, Poisson, Discrete)
+    for law in (Uniform, Triangular, Normal, LogNormal, Exponential, Logistic, Gamma, Poisson, Discrete, Empirical)
 }

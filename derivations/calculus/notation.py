@@ -19,6 +19,7 @@ from closedform.derivations.calculus.cases import (
     Undefined,
 )
 from closedform.derivations.calculus.laws import LAWS
+from closedform.derivations.calculus.samples import SAMPLE_FUNCTIONS
 from closedform.derivations.calculus.specials import SPECIALS
 from closedform.derivations.calculus.tails import PoissonSum, Quadrature, Tail, TailInverse
 from closedform.derivations.calculus.tidy import sides
@@ -37,6 +38,7 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "pi": lambda: sp.pi,
     "infinity": lambda: sp.oo,
     **{function.spelling: function for function in _DERIVED},
+    **{function.spelling: function for function in SAMPLE_FUNCTIONS},
     **LAWS,
 }
 

@@ -21,6 +21,7 @@ from closedform.derivations.calculus.concavity import concave_if, is_affine
 from closedform.derivations.calculus.laws import Gamma, LogNormal
 from closedform.derivations.calculus.notation import condition_text
 from closedform.derivations.calculus.oracle import possible
+from closedform.derivations.calculus.samples import SampleRank
 from closedform.derivations.calculus.signs import essential, simplified
 from closedform.derivations.calculus.slopes import derivative
 from closedform.derivations.calculus.splitting import cells
@@ -71,16 +72,16 @@ class Piece:
 
     @cached_property
     def steps(self) -> list[Expr]:
-        """The floors through which a Poisson variable makes the piece a staircase of smaller ones."""
+        """The floors and ranks through which a Poisson variable or a sample makes the piece a staircase."""
         formulas = sp.Tuple(self.payoff, *(row.condition.expr for row in self.rows))
-        return [step for step in in_order(written_out(formulas).atoms(Floor)) if step.has(*self.variables)]
+        return [step for step in in_order(written_out(formulas).atoms(Floor, SampleRank)) if step.has(*self.variables)]
 
     @cached_property
     def has_jumps(self) -> bool:
         """Whether the payoff or a constraint may jump at a step."""
         formulas = sp.Tuple(self.payoff, *(row.condition.expr for row in self.rows))
-        moving = [part for part in formulas.atoms(Floor, Tail) if part.has(*self.variables)]
-        return any(isinstance(part, Floor) or (part.args[0] == 0 and part.args[2].discrete) for part in moving)
+        moving = [part for part in formulas.atoms(Floor, SampleRank, Tail) if part.has(*self.variables)]
+        return any(not isinstance(part, Tail) or (part.args[0] == 0 and part.args[2].discrete) for part in moving)
 
     @cached_property
     def is_linear(self) -> bool:

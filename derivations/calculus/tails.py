@@ -24,6 +24,10 @@ class Law(sp.Function):
         """`Tail(order, level, self)` written out, for `order >= 0`. None if the family has no formula for it."""
         raise NotImplementedError
 
+    def tail_at(self, order: Expr, level: Expr) -> Expr:
+        """The tail at a rational level, if the law can give it as a rational."""
+        return None
+
     def tail_inverse(self, chance: Expr) -> Expr:
         raise NotImplementedError
 
@@ -57,6 +61,8 @@ class Tail(sp.Function):
     def eval(cls, order: Expr, level: Expr, law: Law) -> Expr:
         if order < 0 and law.discrete:
             return sp.S.Zero
+        if level.is_Rational and isinstance(law, Law) and (exact := law.tail_at(order, level)) is not None:
+            return exact
         if order == 0 and isinstance(level, TailInverse) and level.args[1] == law and not law.discrete:
             return level.args[0]
         return None

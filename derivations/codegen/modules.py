@@ -10,7 +10,7 @@ from closedform.derivations.calculus.notation import from_text
 from closedform.derivations.codegen.formulas import PieceFormulas, conditions, step_symbol
 from closedform.derivations.codegen.kernels import kernel_module
 from closedform.derivations.codegen.lanes import lanes_function
-from closedform.derivations.codegen.names import HELPERS, Names
+from closedform.derivations.codegen.names import Names, helper_imports
 from closedform.derivations.codegen.newton import newton_function, suits_newton
 from closedform.derivations.codegen.printers import ARRAYS, PRECISE, SCALAR, Dialect
 from closedform.derivations.codegen.writer import Writer, indented
@@ -23,9 +23,10 @@ _LAYOUT = (
 
 def generate_modules(store: Store) -> dict[str, str]:
     generator = _Generator(store)
-    # An integrand is evaluated at all its nodes at once, even for a single point.
+    # An integrand is evaluated at all its nodes at once, even for a single point. So are the steps of a sample.
+    takes_arrays = store.has_integrals or "samples" in store.primitives
     scalar = generator.module(
-        Dialect(ARRAYS.library, ARRAYS.printer, "One point at a time, in float64") if store.has_integrals else SCALAR,
+        Dialect(ARRAYS.library, ARRAYS.printer, "One point at a time, in float64") if takes_arrays else SCALAR,
         solver=True,
     )
     return {
@@ -80,16 +81,13 @@ class _Generator:
         body = "\n\n\n".join("\n".join(lines) for lines in functions) + "\n"
         used = {node.id for node in ast.walk(ast.parse(body)) if isinstance(node, ast.Name)}
         imports = ["from typing import Any", "", "from closedform.runtime.special import Vector"]
-        if helpers := sorted(used.intersection(HELPERS)):
-            imports += [
-                f"from closedform.runtime.special.{dialect.library} import (",
-                *indented([f"{name}," for name in helpers]),
-                ")",
-            ]
+        imports += helper_imports(used, dialect.library)
         return _heading(self.store, dialect.summary) + "\n".join(imports) + "\n\n\n" + body
 
     def lanes(self) -> tuple[list[str], list[str]]:
         """Only for a lone player, whose decisions then settle every value."""
+        if "samples" in self.store.primitives:
+            return [], []
         if len(self.store.problems) != 1 or not suits_newton(pieces := self.pieces[self.store.problems[0].key]):
             return [], []
         return lanes_function(

@@ -5,16 +5,30 @@ import keyword
 import re
 import unicodedata
 
+from closedform.derivations.calculus.samples import SAMPLE_FUNCTIONS
 from closedform.derivations.calculus.specials import SPECIALS
 
+_SAMPLE_HELPERS = {function.spelling for function in SAMPLE_FUNCTIONS}
 HELPERS = (
     *("exp", "log", "sqrt", "floor", "pi", "inf", "nan", "real", "where", "power", "mpf", "integral", "poisson_sum"),
+    "power_tail",
     *(special.spelling for special in SPECIALS),
+    *sorted(_SAMPLE_HELPERS),
 )
 _ARGUMENTS = ("given", "point", "prices", "gradient", "hessian", "slack", "jacobian", "piece", "regime", "free", "out")
 # Generated locals begin with an underscore, and these with a word. Neither is left to a user's name.
 _RESERVED = {*HELPERS, *_ARGUMENTS, *keyword.kwlist, *dir(builtins), "Any", "Vector", "l", "I", "O"}
 _FUNCTION_PREFIXES = ("concave_", "derivatives_", "closed_form_", "newton_", "response_", "equilibrium_")
+
+
+def helper_imports(used: set[str], library: str) -> list[str]:
+    """The lines that import the helpers among the `used` names, for one dialect."""
+    samples = "precise_samples" if library == "precise" else "samples"
+    lines = []
+    for module, names in ((library, used.intersection(HELPERS) - _SAMPLE_HELPERS), (samples, used & _SAMPLE_HELPERS)):
+        if names:
+            lines += [f"from closedform.runtime.special.{module} import (", *(f"    {n}," for n in sorted(names)), ")"]
+    return lines
 
 
 def _ascii(letter: str) -> str:

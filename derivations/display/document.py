@@ -10,6 +10,7 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 
 from closedform.derivations.calculus.cases import Case, Condition, Expr, QuadraticRoot, rewrite
 from closedform.derivations.calculus.notation import PositiveFirst, Printer, condition_text, oriented
+from closedform.derivations.calculus.samples import SampleSum
 from closedform.derivations.calculus.tails import PoissonSum, Quadrature
 from closedform.runtime.errors import excerpt
 
@@ -171,6 +172,10 @@ class _MathPrinter(PositiveFirst, LatexPrinter):
             return rf"\begin{{cases}} {args[1]} & \text{{if }} {test} \\ {args[2]} & \text{{otherwise}} \end{{cases}}"
         if isinstance(expr, Quadrature):
             return rf"\int_{{{args[2]}}}^{{{args[3]}}} \left({args[0]}\right) d{args[1]}"
+        if isinstance(expr, SampleSum):
+            body, x, lo, hi, key = args
+            law = rf"{x} \sim \mathrm{{Empirical}}({key})"
+            return rf"\operatorname{{E}}_{{{law}}}\!\left[{body};\ {lo} < \operatorname{{rank}}({x}) \le {hi}\right]"
         if isinstance(expr, PoissonSum):
             body, n, lo, hi, mean = args
             law = rf"{n} \sim \mathrm{{Poisson}}({mean})"

@@ -16,8 +16,10 @@ from closedform.derivations.display.mirrors import exchanged_names
 from closedform.derivations.display.readable import Readable
 from closedform.derivations.display.shorthand import Shorthand
 from closedform.derivations.display.statements import Statements, is_long
+from closedform.runtime.errors import excerpt
 from closedform.runtime.primitives import Player, Primitives
 from closedform.runtime.regimes import regime_name, stage_regime_name
+from closedform.runtime.samples import samples_in
 from closedform.runtime.stages import games
 from closedform.runtime.store import PieceRecord, ProblemRecord, RegimeRecord, StageRecord, Store
 
@@ -60,7 +62,10 @@ class _Outline:
         yield from (Sentence(f"Changed assumption: {change}") for change in self.store.changes)
         yield from map(Sentence, self.store.notes)
         for variable, law in model.random.items():
-            yield Formula((sp.Symbol(variable), "~", Lowering().expression(law)))
+            if samples := samples_in([law]):
+                yield Sentence(f"{variable} is drawn from {excerpt(samples[0].describe(), 300)}, written {law}.")
+            else:
+                yield Formula((sp.Symbol(variable), "~", Lowering().expression(law)))
         yield from self.shorthand()
         if not model.players:
             yield Sentence("The model has no players, so there is nothing to derive.")

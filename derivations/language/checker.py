@@ -70,9 +70,6 @@ def check_law(entry: Written) -> None:
     law = entry.node
     if law.op not in ("call", "name"):
         raise ModelError(entry.place, f"{excerpt(str(law))} is not a distribution", "Put formulas under [define].")
-    if law.text == "Empirical":
-        remedy = f"Use one of {', '.join(SIGNATURES)}."
-        raise ModelError(entry.place, f"this release cannot solve with {law.text}", remedy)
     if law.text not in SIGNATURES:
         remedy = suggest(law.text, SIGNATURES, "distributions")
         raise ModelError(entry.place, f"unknown distribution '{law.text}'", remedy)

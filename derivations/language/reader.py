@@ -1,12 +1,13 @@
 """Read the tables of a model file into primitives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from closedform.derivations.language.checker import Written, check_model
 from closedform.derivations.language.claim_reader import ClaimReader
 from closedform.derivations.language.claims import Claim
+from closedform.derivations.language.data_files import TABLE, Loaded, bound, loaded_samples
 from closedform.derivations.language.entries import Entries
 from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.expressions.parser import parse
@@ -47,8 +48,10 @@ def _read(
 class Reader(Entries):
     written: list[Written] = field(default_factory=list)
     labels: dict[str, Label] = field(default_factory=dict)
+    samples: Loaded = field(default_factory=dict)
 
     def read(self, data: dict[str, Any], changes: Sequence[str]) -> Primitives:
+        self.samples = loaded_samples(data.pop(TABLE, ()), self.file)
         self.table(data, "", _SECTIONS)
         if data.get("format", FILE_FORMAT) != FILE_FORMAT:
             raise self.error("format", f"this release reads format {FILE_FORMAT} only", "Upgrade closedform.")
@@ -64,8 +67,7 @@ class Reader(Entries):
             if name not in self.declared:
                 raise self.error(f"labels.{name}", f"unknown name '{name}'", suggest(name, self.declared))
             self.label(name, self.table(entry, f"labels.{name}", ("unit", "about")), f"labels.{name}")
-        for change in changes:
-            self.change(change, random, assume)
+        self.apply_changes(changes, random, assume)
         title = self.text(data.get("title", ""), "title")
         return Primitives(title, tuple(assume), parameters, random, defines, players, self.labels)
 
@@ -118,6 +120,15 @@ class Reader(Entries):
         rules = self.formulas(entry.get("subject_to", []), f"{key}.subject_to", "constraint")
         constraints = tuple(dict.fromkeys(part for rule in rules for part in rule.conjuncts()))
         return Player(name, tuple(choose), senses[0], objective, constraints, stage)
+
+    def apply_changes(self, changes: Sequence[str], random: dict[str, Node], assume: list[Node]) -> None:
+        """The samples are put in last, because a law that is replaced needs no data."""
+        for change in changes:
+            self.change(change, random, assume)
+        for name, law in random.items():
+            index, entry = next((index, entry) for index, entry in enumerate(self.written) if entry.node is law)
+            random[name] = bound(law, self.samples, entry.place)
+            self.written[index] = replace(entry, node=random[name])
 
     def change(self, text: str, random: dict[str, Node], assume: list[Node]) -> None:
         place = f'--assume "{excerpt(text)}"'

@@ -7,6 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from closedform.derivations.language.checker import check_law
+from closedform.derivations.language.data_files import TABLE, loaded_samples
 from closedform.derivations.language.reader import FILE_FORMAT, Reader
 from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.expressions.functions import FUNCTIONS, Function, check_types
@@ -29,6 +30,7 @@ _TRIAL_SIZE = 3
 @dataclass
 class StructuredReader(Reader):
     def read_structured(self, data: dict[str, Any], changes: Sequence[str]) -> StructuredModel:
+        self.samples = loaded_samples(data.pop(TABLE, ()), self.file)
         self.table(data, "", _KEYS)
         if data.get("format", FILE_FORMAT) != FILE_FORMAT:
             raise self.error("format", f"this release reads format {FILE_FORMAT} only", "Upgrade closedform.")
@@ -63,8 +65,7 @@ class StructuredReader(Reader):
             if name not in self.declared:
                 raise self.error(f"labels.{name}", f"unknown name '{name}'", suggest(name, self.declared))
             self.label(name, self.table(entry, f"labels.{name}", ("unit", "about")), f"labels.{name}")
-        for change in changes:
-            self.change(change, random, assume)
+        self.apply_changes(changes, random, assume)
         title = self.text(data.get("title", ""), "title")
         quantities = parameters, decisions, values
         model = StructuredModel(

@@ -9,8 +9,11 @@ from typing import Any
 from flint import arb, arb_mat, ctx
 
 from closedform.runtime.digits.balls import ONE, ZERO, blurred, is_nil, largest, rounding, smallness, tiny, working
+from closedform.runtime.digits.dialect import floor
 from closedform.runtime.digits.linear import Elimination
 from closedform.runtime.digits.numbers import Doubts, Dual, Number, slope_of, unwrap
+from closedform.runtime.digits.sample_dialect import SAMPLES
+from closedform.runtime.special.ladders import ladder_of_step
 from closedform.runtime.store import PieceRecord, ProblemRecord
 
 Given = list[arb]  # laid out as generated code expects
@@ -56,6 +59,16 @@ class Block:
         count, rows = len(self.record.steps), len(self.record.rows)
         slack = replace(self, steps=[ZERO] * count).at(given).slack if count else {}
         return [slack[row] for row in range(rows - 2 * count, rows, 2)]
+
+    def steps_at(self, given: Given, nudge: float = 0.0) -> list[arb]:
+        """The steps that hold the levels, once those have moved by the share `nudge`."""
+        steps = []
+        for formula, level in zip(self.record.steps, self.levels(given), strict=True):
+            if ladder := ladder_of_step(formula):
+                steps.append(SAMPLES.rank(level + nudge * (ladder.grain + abs(level)), ladder.key))
+            else:
+                steps.append(floor(level + nudge * (1 + abs(level))))
+        return steps
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from closedform.runtime.digits.errors import PrecisionError
 from closedform.runtime.digits.plans import Integration, Planner
 from closedform.runtime.digits.quadrature import End, poisson_total
 from closedform.runtime.digits.roots import roots_on
+from closedform.runtime.digits.sample_sums import sample_mean, sample_wave
 from closedform.runtime.digits.terms import Graph, Term
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.primitives import Primitives
@@ -104,6 +105,8 @@ class Evaluator:
             case "^":
                 is_edge = not others[0].is_integer() and self.is_tied(args[0], drawn)
                 return balls.power(ZERO if is_edge else first, others[0])
+            case "wave" if term.data:
+                return sample_wave(term.data, first)
         return first.exp() if op == "exp" else first.log() if op == "log" else first.sin_pi()
 
     def _mean(self, term: Term, drawn: Drawn, free: frozenset[str]) -> arb:
@@ -128,6 +131,8 @@ class Evaluator:
 
         if law.kind == "Poisson":
             return poisson_total(lambda n: [given(n)], args[0])[0] if args[0] > 0 else NAN
+        if law.kind == "Empirical":
+            return sample_mean(law.sample, given, [self.value(root, drawn) for root in plan.roots], plan.degree)
         if law.kind == "Discrete":
             atoms = list(zip(args, args[len(args) // 2 :], strict=False))
             if any(chance < 0 for _, chance in atoms):

@@ -77,7 +77,10 @@ class Planner:
     def _integration(self, term: Term, free: frozenset[str]) -> Integration:
         laws = self.graph.laws
         if discrete := sorted(name for name in free if laws[name].is_discrete):
-            return Integration(discrete[0])
+            # A sample goes inside other sums. Between the walls, a few of its values then stand for all.
+            name = min(discrete, key=lambda name: laws[name].kind == "Empirical")
+            is_last = laws[name].kind == "Empirical" and len(discrete) == 1
+            return self._continuous(term, free, name) if is_last else Integration(name)
         options = [self._continuous(term, free, name) for name in sorted(free)]
         return min(options, key=lambda option: self._cost(term, free, option))
 

@@ -14,7 +14,7 @@ from flint import arb
 from closedform.runtime.derived import Derived
 from closedform.runtime.digits.balls import ONE, ZERO, is_nil, largest, working
 from closedform.runtime.digits.conditions import Binding, Block, Conditions, Given, Local
-from closedform.runtime.digits.dialect import floor, on_balls
+from closedform.runtime.digits.dialect import on_balls
 from closedform.runtime.digits.numbers import Doubts, Number, unwrap
 from closedform.runtime.store import ProblemRecord
 
@@ -74,7 +74,7 @@ class Polisher:
         """Near the float solution, or far along a ridge on which floats see no difference."""
         if self._is_near(given) or not self.may_roam:
             return self._is_near(given)
-        homes = [replace(block, steps=[floor(level) for level in block.levels(self.start)]) for block in blocks]
+        homes = [replace(block, steps=block.steps_at(self.start)) for block in blocks]
         pairs = [
             (home.at(self.start).payoff, block.at(given).payoff) for home, block in zip(homes, blocks, strict=True)
         ]
@@ -87,8 +87,8 @@ class Polisher:
         derivatives, found = self._function("derivatives", problem), list[tuple[Block, Local]]()
         for piece in range(len(problem.pieces)):
             whole = Block(problem, piece, derivatives, places, free)
-            levels = [float(level) for level in whole.levels(self.start)]
-            floors = [sorted({(x + side * 1e-9 * (1 + abs(x))) // 1 for side in (1, -1)}) for x in levels]
+            sides = (map(float, whole.steps_at(self.start, nudge)) for nudge in (1e-9, -1e-9))
+            floors = [sorted(set(pair)) for pair in zip(*sides, strict=True)]
             for block in (replace(whole, steps=list(map(arb, steps))) for steps in product(*floors)):
                 state = block.at(self.start)
                 is_inside = all(self._room(block, state, row) > -1e-9 for row in range(len(block.record.rows)))
@@ -139,7 +139,7 @@ class Polisher:
                 is_enclosed, placed = Doubts.count == doubts, list(given)
                 for place, x in zip(block.places, point, strict=True):
                     placed[place] = unwrap(x)
-                home = replace(block, steps=[floor(level) for level in block.levels(placed)])
+                home = replace(block, steps=block.steps_at(placed))
                 if (payoff := home.at(placed).payoff).is_finite():
                     yield Polished(placed, [home], payoff, is_enclosed)
 

@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any
 
 from closedform.runtime.expressions.tree import Node
+from closedform.runtime.samples import Sample, sample_of
 
 KINKS = ("max", "min")
 _CURVED = 10**6  # the degree of what is no polynomial
@@ -21,7 +22,7 @@ class Term:
     | `sum` | any | the constant, then a weight for each argument |
     | `*`, `^`, `exp`, `log`, `min`, `max`, `E` | as in the language | |
     | `if` | a difference, and two branches | how the difference compares with zero: `>=`, `>` or `==` |
-    | `wave` | one | none. It is `sin(pi*x)`, which is zero at the whole numbers |
+    | `wave` | one | none for `sin(pi*x)`, which is zero at the whole numbers, or a sample at whose values it is |
     """
 
     op: str
@@ -43,7 +44,11 @@ class Law:
 
     @property
     def is_discrete(self) -> bool:
-        return self.kind in ("Discrete", "Poisson")
+        return self.kind in ("Discrete", "Poisson", "Empirical")
+
+    @property
+    def sample(self) -> Sample:
+        return sample_of(self.args[0].constant)
 
 
 class Graph:

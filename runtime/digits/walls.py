@@ -6,12 +6,14 @@ from functools import cache
 from itertools import product
 from math import prod
 
+from closedform.runtime.digits.errors import PrecisionError
 from closedform.runtime.digits.terms import KINKS, Graph, Term
 
 # Each wall has the order of the first derivative that may break on it. Integrating across it adds one.
 Orders = dict[Term, int]
 JUMP, KINK, SEAM = 0, 1, 2
 _MOST_BRANCHES = 256
+_MOST_ATOMS = 200
 
 
 class Walls:
@@ -103,7 +105,11 @@ class Walls:
         if law.kind == "Discrete":
             atoms = law.args[: len(law.args) // 2]
         elif len(wall.random) == 1 and (root := self.root(wall, name)):
-            return [graph.apply("wave", (root,))]
+            return [graph.apply("wave", (root,), law.sample if law.kind == "Empirical" else None)]
+        elif law.kind == "Empirical":
+            if len(law.sample.units) > _MOST_ATOMS:
+                raise PrecisionError(f"the kinks at the values of {name} are too many to follow")
+            atoms = tuple(graph.number(law.sample.value(index)) for index in range(len(law.sample.units)))
         else:
             atoms = tuple(graph.number(Fraction(n)) for n in range(200 if len(wall.random) == 1 else 12))
         return [graph.substitute(wall, {name: atom}) for atom in atoms]

@@ -9,9 +9,10 @@ from closedform.runtime.direct import atoms, integrals
 from closedform.runtime.direct.arithmetic import COMPARISONS, ROUNDING, Approx, CannotCheckError
 from closedform.runtime.direct.densities import Continuous
 from closedform.runtime.direct.kinks import Kinks, as_line, distinct, substitute
+from closedform.runtime.direct.sample_sums import Empirical, SampleSum
 from closedform.runtime.direct.terms import Graph, Known, Term, evaluate, walk
 
-Law = Continuous | atoms.Discrete | atoms.Poisson
+Law = Continuous | atoms.Discrete | atoms.Poisson | Empirical
 
 _MOST_CONTINUOUS = 3
 _MOST_NODES = 3e7
@@ -104,7 +105,7 @@ class Expectations:
             curves = [switch for switch, line in own.items() if line is None]
             cuts = integrals.Switches(lines, curves, complete, jumps)
             degree = kinks.degree(integrand, inside) + added_degree
-            level: integrals.ContinuousIntegral | integrals.PoissonSum | integrals.DiscreteSum
+            level: integrals.ContinuousIntegral | integrals.PoissonSum | integrals.DiscreteSum | SampleSum
             if isinstance(law, Continuous):
                 level = integrals.ContinuousIntegral(variable, law, cuts, inner, degree)
                 passed = [switch for switch in switches if switch not in own]
@@ -118,6 +119,8 @@ class Expectations:
                 if law.mean.constant and law.mean.constant.value > atoms.LARGEST_FIXED_MEAN:
                     raise CannotCheckError(f"the mean of {name} is above {atoms.LARGEST_FIXED_MEAN:g}")
                 level, added_degree = integrals.PoissonSum(variable, law, cuts, inner, degree), math.inf
+            elif isinstance(law, Empirical):
+                level, added_degree = SampleSum(variable, law, cuts, inner, degree), math.inf
             else:
                 level, added_degree = integrals.DiscreteSum(variable, law, inner), math.inf
             inner, nodes = integrals.in_blocks(level, level.nodes), nodes * level.nodes

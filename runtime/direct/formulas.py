@@ -8,9 +8,11 @@ from closedform.runtime.direct import atoms
 from closedform.runtime.direct.arithmetic import COMPARISONS, Approx
 from closedform.runtime.direct.densities import continuous_law
 from closedform.runtime.direct.expectations import Expectations, Law
+from closedform.runtime.direct.sample_sums import Empirical
 from closedform.runtime.direct.terms import Graph, Term, evaluate, walk
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.primitives import Primitives
+from closedform.runtime.samples import sample_of
 
 
 class Formulas:
@@ -55,6 +57,8 @@ class Formulas:
     def _law(self, law: Node) -> Law:
         if law.text == "Discrete":
             return atoms.Discrete(*(tuple(map(self.term, items.args)) for items in law.args))
+        if law.text == "Empirical":
+            return Empirical(sample_of(law.args[0].text))
         args = [self.term(arg) for arg in law.args]
         return atoms.Poisson(args[0]) if law.text == "Poisson" else continuous_law(self.graph, law.text, args)
 

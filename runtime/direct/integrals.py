@@ -45,14 +45,14 @@ def in_blocks(inner: Inner, nodes: int) -> Inner:
     return blocked
 
 
-def _at(inner: Inner, known: Known, variable: Term, rows: Array, x: Approx) -> Approx:
+def at_values(inner: Inner, known: Known, variable: Term, rows: Array, x: Approx) -> Approx:
     """`inner` at a table of values of the variable, whose lines belong to `rows`."""
     spread = _rows(known, np.repeat(rows, x.value.shape[1]))
     spread[variable] = Approx(x.value.ravel(), x.error.ravel())
     return Approx(*(part.reshape(x.value.shape) for part in inner(spread, x.value.size)))
 
 
-def _weighted(found: Approx, weight: Array) -> Approx:
+def weighted(found: Approx, weight: Array) -> Approx:
     value, error = found.value * weight, found.error * weight
     if not np.isfinite(error.sum() + value.sum()):
         value = np.where((weight == 0) | (np.isnan(value) & (weight < _NEGLIGIBLE)), 0.0, value)
@@ -60,7 +60,7 @@ def _weighted(found: Approx, weight: Array) -> Approx:
     return Approx(value, error)
 
 
-def _straight_cuts(lines: Sequence[tuple[Term, Term]], known: Known, count: int) -> Approx:
+def straight_cuts(lines: Sequence[tuple[Term, Term]], known: Known, count: int) -> Approx:
     """The zeros of the straight switches, a line for each. A switch with no zero cuts at infinity."""
     cuts, errors = np.empty((2, len(lines), count))
     scratch = dict(known)
@@ -71,7 +71,7 @@ def _straight_cuts(lines: Sequence[tuple[Term, Term]], known: Known, count: int)
 
 
 def _sum_straight_pieces(integrand: Inner, known: Known, variable: Term, mass: Array, centre: Approx) -> Approx:
-    found = _weighted(integrand(known | {variable: centre}, mass.size), np.maximum(mass, 0))
+    found = weighted(integrand(known | {variable: centre}, mass.size), np.maximum(mass, 0))
     return Approx(found.value.sum(axis=0), (found.error + ROUNDING * np.abs(found.value)).sum(axis=0))
 
 
@@ -99,14 +99,14 @@ class ContinuousIntegral:
 
         def integrand(rows: Array, z: Array) -> Approx:
             weight = standard.weight(z, shape.take(rows[:, None]).value)
-            return _weighted(_at(self.inner, known, self.variable, rows, place(rows, z)), weight)
+            return weighted(at_values(self.inner, known, self.variable, rows, place(rows, z)), weight)
 
         def standardise(x: Array) -> Array:
             z = standard.inverse((x - location.value) / scale.value, shape.value)
             return np.fmax(np.fmin(z, fixed[:, -1]), fixed[:, 0])
 
         fixed = standard.edges(shape.value.reshape(-1, 1)) if self.moments is None else self.moments.edges[None]
-        cuts = _straight_cuts(self.switches.lines, known, count)
+        cuts = straight_cuts(self.switches.lines, known, count)
         z = standardise(cuts.value)
         if self.moments:
             mass, centre = self.moments.between(_sorted_columns(z))
@@ -138,7 +138,7 @@ class ContinuousIntegral:
         for curve in self.switches.curves:
 
             def height(rows: Array, z: Array, curve: Term = curve) -> Array:
-                return _at(lambda at, _: evaluate(curve, at), known, self.variable, rows, place(rows, z)).value
+                return at_values(lambda at, _: evaluate(curve, at), known, self.variable, rows, place(rows, z)).value
 
             grid = _with_turning_points(scan, height(everyone, scan))
             above = height(everyone, grid) > 0
@@ -179,8 +179,8 @@ class DiscreteSum:
 
     def __call__(self, known: Known, count: int) -> Approx:
         values, chances = self.law.atoms(dict(known), count)
-        found = _at(self.inner, known, self.variable, np.arange(count), values)
-        value, error = _weighted(found, chances.value)
+        found = at_values(self.inner, known, self.variable, np.arange(count), values)
+        value, error = weighted(found, chances.value)
         return Approx(value.sum(axis=1), (error + np.nan_to_num(np.abs(found.value)) * chances.error).sum(axis=1))
 
 
@@ -200,7 +200,7 @@ class PoissonSum:
     def __call__(self, known: Known, count: int) -> Approx:
         if self.moments:
             # The atom nearest to a cut is a panel of its own, so the integrand decides on which side it lies.
-            nearest = np.round(_straight_cuts(self.switches.lines, known, count).value)
+            nearest = np.round(straight_cuts(self.switches.lines, known, count).value)
             cuts = np.sort(np.vstack([nearest - 0.5, nearest + 0.5]), axis=0)
             mass, centre = self.moments.between(cuts)
             centre[1:-1] = np.where(np.diff(cuts, axis=0) == 1, cuts[:-1] + 0.5, centre[1:-1])
@@ -214,7 +214,7 @@ class PoissonSum:
             centres = means[rows] if mean.value.ndim else means[:1]
             counts, chances = atoms.poisson_atoms(centres)
             x = rounded(np.broadcast_to(counts, (len(rows), counts.shape[1])))
-            found = _weighted(_at(self.inner, known, self.variable, rows, x), chances)
+            found = weighted(at_values(self.inner, known, self.variable, rows, x), chances)
             slope = (found.value * (counts / centres[:, None] - 1)).sum(axis=1)
             value[rows] = found.value.sum(axis=1)
             error[rows] = (found.error + ROUNDING * np.abs(found.value)).sum(axis=1)

@@ -1,5 +1,6 @@
 """A local optimum, and the piece of a problem that it was found on."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,9 +22,11 @@ from closedform.runtime.search.state import (
 )
 from closedform.runtime.search.steps import project
 from closedform.runtime.special import Vector
+from closedform.runtime.special.ladders import Ladder, ladder_of_step
 from closedform.runtime.store import PieceRecord, RegimeRecord
 
 ROW_KINDS = {">=": CLOSED, "==": EQUAL, ">": OPEN}
+_SHARE = re.compile(r"\btail\(0, .*Empirical\(")
 
 
 def row_kinds(record: PieceRecord) -> Vector:
@@ -46,7 +49,16 @@ class PieceView:
 
     @cached_property
     def task(self) -> Task:
-        return Task(self.index, self.given, self.free, row_kinds(self.record), np.zeros(len(self.record.rows)))
+        inset = np.zeros(len(self.record.rows))
+        for j, row in enumerate(self.record.rows if self.record.steps else ()):
+            # A sample's share can equal its bound, as 19/20 does 0.95. Rounding must not decide that.
+            if row.role == "constraint" and _SHARE.search(row.slack):
+                inset[j] = {">=": -1e-15, ">": 1e-15}.get(row.relation, 0.0)
+        return Task(self.index, self.given, self.free, row_kinds(self.record), inset)
+
+    @cached_property
+    def ladders(self) -> list[Ladder | None]:
+        return list(map(ladder_of_step, self.record.steps))
 
     def at(self, point: Vector, prices: Vector | None = None) -> tuple[float, State]:
         state = new_state(self.task)
@@ -84,11 +96,15 @@ class PieceView:
         return replace(self, given=given)
 
     def steps_at(self, point: Vector) -> Vector:
-        """The whole number below each level of the staircase."""
+        """The number of the step that holds each level of the staircase."""
         count = len(self.record.steps)
         if not count:
             return np.zeros(0)
-        return np.floor(self.on_steps(np.zeros(count)).at(point)[1].slack[-2 * count :: 2])
+        return self.steps_of(self.on_steps(np.zeros(count)).at(point)[1].slack[-2 * count :: 2])
+
+    def steps_of(self, levels: Vector) -> Vector:
+        pairs = zip(self.ladders, levels, strict=True)
+        return np.array([ladder.rank(level) if ladder else np.floor(level) for ladder, level in pairs])
 
 
 @dataclass(frozen=True)

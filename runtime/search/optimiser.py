@@ -10,8 +10,8 @@ import numpy as np
 
 from closedform.runtime.search.candidate import Candidate, PieceView
 from closedform.runtime.search.explore import TIE, merit
+from closedform.runtime.search.sample_stairs import search_steps
 from closedform.runtime.search.sensitivity import flat_variables
-from closedform.runtime.search.staircase import Staircase
 from closedform.runtime.search.state import APPROACHED, ATTAINED, OPEN, STALLED, UNBOUNDED, State, is_feasible
 from closedform.runtime.special import Vector
 from closedform.runtime.store import ProblemRecord
@@ -98,7 +98,7 @@ class Optimiser:
             settled = {candidate.piece.index for candidate in candidates if candidate.piece.concave}
             for piece in pieces:
                 if piece.index not in settled:
-                    candidates += Staircase(piece).search() if piece.record.steps else piece.explore()
+                    candidates += search_steps(piece) if piece.record.steps else piece.explore()
             is_certain = not free.any() or all(piece.concave for piece in pieces)
             while not is_certain and (best := _best(candidates)) and self.is_rounding_error(best):
                 candidates = [candidate for candidate in candidates if candidate is not best]
@@ -111,7 +111,7 @@ class Optimiser:
             candidates = self._closed_forms(pieces) if free.all() else []
             settled = {candidate.piece.index for candidate in candidates if candidate.piece.concave}
             for piece in (piece for piece in pieces if piece.index not in settled):
-                candidates += Staircase(piece).search() if piece.record.steps else piece.climb_from(given[self.places])
+                candidates += search_steps(piece) if piece.record.steps else piece.climb_from(given[self.places])
             return _decide(candidates, False)
 
     def evaluate(self, given: Vector) -> tuple[float, Vector, bool]:

@@ -10,6 +10,7 @@ from closedform.runtime.search.candidate import Candidate, PieceView
 from closedform.runtime.search.explore import TIE
 from closedform.runtime.search.state import UNBOUNDED, new_state, row_size
 from closedform.runtime.search.steps import project
+from closedform.runtime.special import Vector
 
 Cell = tuple[float, ...]
 _SCANNED = 60  # with one staircase and no concavity, this many steps are tried from zero and each side of the best
@@ -52,6 +53,12 @@ class Staircase:
         return sorted((cell for cell, found in self.found.items() if found), key=self._value, reverse=True)[:count]
 
     def _starts(self) -> Iterator[Cell]:
+        for point in self._start_points():
+            yield tuple(self.piece.steps_at(point))
+        for number in range(-1, _SCANNED):
+            yield (float(number),) * self.count
+
+    def _start_points(self) -> Iterator[Vector]:
         piece = self.piece
         sizes = np.geomspace(piece.span[0], piece.span[1], 40)
         for size in (1.0, *sizes, *-sizes[::4]):
@@ -62,10 +69,8 @@ class Staircase:
             for _ in range(2):
                 task = piece.on_steps(piece.steps_at(state.point)).task._replace(inset=relaxed)
                 project(piece.derivatives, task, state, 20)
-            if np.isfinite(cell := piece.steps_at(state.point)).all():
-                yield tuple(cell)
-        for number in range(-1, _SCANNED):
-            yield (float(number),) * self.count
+            if np.isfinite(piece.steps_at(state.point)).all():
+                yield state.point
 
     def _moves(self, cell: Cell) -> list[Cell]:
         """Towards every cell that touches the best point of this one, and without concavity along each axis too."""

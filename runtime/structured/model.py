@@ -9,6 +9,7 @@ from typing import Any
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.primitives import Label
+from closedform.runtime.samples import register_all, samples_to_data
 
 Layout = Mapping[str, int | str | bool]  # sizes of dimensions, texts, booleans, and whole numbers that bound an index
 
@@ -107,6 +108,7 @@ class StructuredModel:
             },
             "define": {name: str(node) for name, node in self.defines.items()},
             "labels": {name: vars(label) for name, label in self.labels.items()},
+            **samples_to_data(self.random.values()),
         }
 
     @classmethod
@@ -120,6 +122,7 @@ class StructuredModel:
                 for name, one in table.items()
             }
 
+        register_all(data, place)
         parameters, decisions, values = (quantities(data[key]) for key in _QUANTITIES)
         return cls(
             data["title"],

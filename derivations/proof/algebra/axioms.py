@@ -7,6 +7,7 @@ from itertools import combinations
 import sympy as sp
 
 from closedform.derivations.calculus.cases import Condition, Expr, Facts, Floor, QuadraticRoot, in_order
+from closedform.derivations.calculus.samples import Empirical
 from closedform.derivations.calculus.signs import sign_of
 from closedform.derivations.calculus.specials import PoissonTail
 from closedform.derivations.calculus.tails import Tail, TailInverse
@@ -107,6 +108,9 @@ def _alone(function: Expr, facts: Facts, present: set[Expr]) -> Iterator[Formula
         yield from (compare(function.args[0] - function, ">="), compare(function + 1 - function.args[0], ">"))
     elif isinstance(function, PoissonTail):
         yield from (compare(function, ">"), compare(function - 1, "<="))
+    elif isinstance(function, TailInverse) and isinstance(function.args[1], Empirical):
+        lo, hi = function.args[1].support()
+        yield from (compare(function - lo, ">="), compare(function - hi, "<="))
     elif isinstance(function, TailInverse) and not function.args[1].discrete:
         chance, law = function.args
         yield compare(Tail(0, function, law, evaluate=False) - chance, "==")
@@ -117,6 +121,9 @@ def _alone(function: Expr, facts: Facts, present: set[Expr]) -> Iterator[Formula
 def _of_tail(tail: Expr, present: set[Expr]) -> Iterator[Formula]:
     order, level, law = tail.args
     if order < -1 or law.polynomial:
+        return
+    if isinstance(law, Empirical):
+        yield from _of_sample_tail(tail)
         return
     lo = law.support()[0]
     if order >= 0 or lo is -sp.oo:
@@ -132,6 +139,19 @@ def _of_tail(tail: Expr, present: set[Expr]) -> Iterator[Formula]:
     is_mixed = any(not isinstance(other, Tail) or other.args[2] != law for other in present)
     if lo.is_finite and is_mixed and law.args[-1] != 1:
         yield compare(tail - standard(tail.explicit()), "==")
+
+
+def _of_sample_tail(tail: Expr) -> Iterator[Formula]:
+    """A sample ends at its least and its greatest value, and each has some chance."""
+    order, level, law = tail.args
+    lo, hi = law.support()
+    yield compare(tail, ">=")
+    yield every(_implies(level - hi, ">=", compare(tail, "==")), _implies(level - hi, "<", compare(tail, ">")))
+    if order == 0:
+        yield compare(tail - 1, "<=")
+        yield every(*(_implies(level - lo, side, compare(tail - 1, to)) for side, to in (("<", "=="), (">=", "<"))))
+    if order == 1:
+        yield _implies(level - lo, "<=", compare(tail + level - law.moment(1), "=="))
 
 
 def about_levels(functions: set[Expr]) -> Iterator[Formula]:
@@ -155,6 +175,8 @@ def _family(function: Expr) -> object:
 
 def _is_strict(function: Expr) -> bool:
     """A tail of order 0 is flat outside the support, and between the atoms of a discrete law."""
+    if isinstance(function, Tail) and isinstance(function.args[2], Empirical):
+        return False  # every tail is zero beyond the sample
     return not isinstance(function, Tail) or bool(function.args[0] > 0) or function.args[2].support()[0] is -sp.oo
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import sympy as sp
 
 from closedform.derivations.calculus.cases import Case, Expr, Floor, QuadraticRoot, in_order, is_undefined
+from closedform.derivations.calculus.samples import SAMPLE_FUNCTIONS
 from closedform.derivations.calculus.slopes import symbols_of
 from closedform.derivations.calculus.specials import GammaDensity, GammaTail, PoissonTail
 from closedform.derivations.calculus.tails import Accumulation, PoissonSum, Tail, TailInverse
@@ -37,7 +38,7 @@ def _edges(node: Expr) -> Iterator[Formula]:
     elif isinstance(node, QuadraticRoot):
         a, b, c, sign = node.args
         yield some(compare(b**2 - 4 * a * c, "<="), every(compare(a, "=="), compare(sign * b, "<=")))
-    elif isinstance(node, Floor | PoissonSum | PoissonTail) or (
+    elif isinstance(node, (Floor, PoissonSum, PoissonTail, *SAMPLE_FUNCTIONS)) or (
         isinstance(node, Tail | TailInverse) and node.args[-1].discrete
     ):
         yield TRUE
