@@ -8,6 +8,7 @@ import sympy as sp
 from closedform.derivations.calculus.notation import from_text
 from closedform.derivations.codegen.names import HELPERS, Names
 from closedform.derivations.codegen.printers import ARRAYS, EXACT, PRECISE, SCALAR, Dialect
+from closedform.derivations.codegen.singularities import without_singularity
 from closedform.derivations.codegen.writer import Writer, indented
 from closedform.runtime.errors import excerpt
 from closedform.runtime.store import FunctionRecord, StructureRecord
@@ -30,9 +31,10 @@ def _module(dialect: Dialect, record: StructureRecord, parameters: Sequence[str]
     ]
     if body:
         lines += ["", "from typing import Any", "", "from closedform.runtime.special import Vector"]
-        if helpers := sorted(_helpers(body)):
-            source = f"from closedform.runtime.special.{dialect.library} import ("
-            lines += [source, *indented([f"{name}," for name in helpers]), ")"]
+        sources = {name: "remainders" if name == "power_tail" else dialect.library for name in sorted(_helpers(body))}
+        for source in sorted(set(sources.values())):
+            names = [f"{name}," for name in sources if sources[name] == source]
+            lines += [f"from closedform.runtime.special.{source} import (", *indented(names), ")"]
         lines += ["", "", body]
     return "\n".join(lines) + "\n"
 
@@ -42,8 +44,9 @@ def _helpers(code: str) -> set[str]:
 
 
 def _is_rational(lines: list[str]) -> bool:
-    """Only such a function has an exact form."""
-    return _helpers("\n".join(lines)) <= {"real", "floor", "inf", "nan"}
+    """Only such a function has an exact form. A geometric sum counts, since its exponent is a whole number."""
+    used = _helpers("\n".join(lines))
+    return used <= {"real", "floor", "inf", "nan", *(("power", "power_tail") if "power_tail" in used else ())}
 
 
 def _function(dialect: Dialect, name: str, record: FunctionRecord, parameters: Sequence[str]) -> list[str]:
@@ -51,7 +54,8 @@ def _function(dialect: Dialect, name: str, record: FunctionRecord, parameters: S
     arguments = [f"{names.of(argument)}: Any" for argument in record.arguments]
     places = {sp.Symbol(key): f"given[{index}]" for index, key in enumerate(parameters) if key not in record.arguments}
     writer = Writer(dialect, names, places)
-    results = writer.code(list(map(from_text, record.results.values())))
+    formulas = map(from_text, record.results.values())
+    results = writer.code([without_singularity(formula, is_exact=dialect is EXACT) for formula in formulas])
     about = excerpt(record.about, 400).replace("\\", "/").replace('"', "'")
     body = [f'"""{about}"""', *writer.lines, "return ("]
     body += indented([f"{code},  # {excerpt(key)}" for key, code in zip(record.results, results, strict=True)])
