@@ -1,0 +1,1 @@
+"""Two queues that may announce their delays: the derivation and the proofs."""
