@@ -134,7 +134,12 @@ class Store:
             *self.values.values(),
             *(text for piece in pieces for text in (piece.payoff, *(row.slack for row in piece.rows))),
         ]
-        return any("integral(" in text or "poisson_sum(" in text for text in texts)
+        return any("integral(" in text or "poisson_sum(" in text or "sample_sum(" in text for text in texts)
+
+    @property
+    def has_samples(self) -> bool:
+        """Their tables are looked up by NumPy, outside compiled code."""
+        return "samples" in self.primitives
 
     def to_text(self) -> str:
         data = {key: value for key, value in asdict(self).items() if value is not None}

@@ -74,18 +74,4 @@ def _show(verdicts: dict[str, "Verdict"], with_steps: bool) -> None:
 
 
 def _details(verdict: "Verdict", with_steps: bool) -> list[str]:
-    lines = [f"Claim: {verdict.statement}", verdict.note and f"Note: {verdict.note}"]
-    lines.append(f"{'Why' if verdict.verdict == 'open' else 'Method'}: {verdict.method}")
-    if with_steps:
-        lines += [f"{number}. {step}" for number, step in enumerate(verdict.steps, 1)]
-    if verdict.counterexample:
-        lines += [
-            "At " + ", ".join(f"{name} = {value}" for name, value in verdict.counterexample.items()) + ":",
-            *verdict.findings,
-        ]
-    if repair := verdict.repair:
-        lines += [f"It holds in the regime: {regime}" for regime in repair.holds_in]
-        lines += [f"It is proved given {repair.condition}"] * (repair.condition is not None)
-    if verdict.recheck:
-        lines.append("cvc5: " + ", ".join(f"{count} {word}" for word, count in verdict.recheck.items()))
-    return [*(excerpt(line, 2000) for line in lines if line), *verdict.commands]
+    return [*(excerpt(line, 2000) for line in verdict.details(with_steps)), *verdict.commands]

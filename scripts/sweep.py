@@ -61,8 +61,13 @@ def sweep(
         scenarios = Scenarios(table, derived.primitives, label or (), [*fixed, *points.names]) if table else None
     study = Study(derived, name, fixed, points, scenarios, kind, 0 if no_verify else verify_share, seed)
     is_in_the_way = out is None and sys.stdout.isatty()  # it would be drawn into the rows
-    with progress_bar(study.total, hidden=is_in_the_way) as bar, workers_at(scheduler, bar.say) as workers:
-        record = study.save(out, workers, bar.reach) if out else study.write(sys.stdout.buffer, workers, bar.reach)
+    try:
+        with progress_bar(study.total, hidden=is_in_the_way) as bar, workers_at(scheduler, bar.say) as workers:
+            record = study.save(out, workers, bar.reach) if out else study.write(sys.stdout.buffer, workers, bar.reach)
+    except KeyboardInterrupt:
+        if out:
+            print("Stopped. Run the same command again to resume.", file=sys.stderr)
+        raise
     if as_json:
         print_json(record | {"out": str(out)})
     else:

@@ -60,8 +60,9 @@ def holds_scenarios(path: Path, model: Primitives | StructuredModel) -> bool:
     runs_down = any(column in columns for columns in named[top + 1 :]) or not rows[top + 1 :]
     if len(named[top]) == 1 and (runs_down or any(map(is_numeral, rows[top][column + 1 : column + 2]))):
         return False
-    padded = [cells + [""] * len(rows[top]) for cells in rows[top + 1 :]]
-    return not (isinstance(model, StructuredModel) and is_table(model, [[*filter(None, rows[top])], *padded]))
+    headed = [column for column, cell in enumerate(rows[top]) if cell]
+    table = [[cells[column] if column < len(cells) else "" for column in headed] for cells in rows[top:]]
+    return not (isinstance(model, StructuredModel) and is_table(model, table))
 
 
 class Scenarios:

@@ -109,7 +109,7 @@ class Sweeper:
             if derived.store.has_integrals:  # each point needs hundreds of nodes
                 for first in range(0, rows, 16):
                     derived.arrays.values(givens[:, first : first + 16], out[:, first : first + 16])
-            elif self.total >= self.thresholds.formulas and not self._lanes:
+            elif self.total >= self.thresholds.formulas and not self._lanes and not derived.store.has_samples:
                 derived.kernel.values_rows(rows, givens, out, compiled=True)
             else:
                 derived.arrays.values(givens, out)
