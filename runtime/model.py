@@ -9,6 +9,8 @@ from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.files import restore_folder, restore_folders
 from closedform.runtime.inputs import checked_point
 from closedform.runtime.locations import GENERATED, built_in_names
+from closedform.runtime.markup import html_card
+from closedform.runtime.primitives import Label
 from closedform.runtime.results import Result, Sweep
 from closedform.runtime.solving import solve_point, verified
 from closedform.runtime.store import STORE_FILE
@@ -65,6 +67,17 @@ class Model:
     def sweep(self, settings: Mapping[str, Any], /, *, verify: int = 0, seed: int = 0) -> Sweep:
         """Solve at every point of the arrays in `settings`, which broadcast. `verify` seeded rows are checked."""
         return sweep_arrays(self._derived, self.name, settings, verify, seed)
+
+    def _repr_html_(self) -> str:
+        model = self._derived.primitives
+        defaults = {name: getattr(one, "default", one) for name, one in model.parameters.items()}
+        roles = {name: "" if one is None else excerpt(str(one).replace("'", ""), 80) for name, one in defaults.items()}
+        roles |= {name: f"~ {law}" for name, law in model.random.items()} | dict.fromkeys(self.decisions, "chosen")
+        rows = ([name, role, *vars(model.labels.get(name, Label())).values()] for name, role in roles.items())
+        assumed = [f"assuming {', '.join(map(str, model.assume))}"] * bool(model.assume)
+        return html_card(
+            ": ".join(filter(None, [self.name, self.title])), ["name", "value", "unit", "about"], rows, assumed
+        )
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: chooses {', '.join(self.decisions) or 'nothing'}>"

@@ -4,14 +4,19 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from decimal import Decimal
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from closedform.runtime.errors import suggest
+from closedform.runtime.errors import ModelError, excerpt, suggest
+from closedform.runtime.markup import html_card
 from closedform.runtime.verification import Verification
 
+if TYPE_CHECKING:
+    import pandas
+
+_ROWS_SHOWN = 5
 Status = Literal["solved", "infeasible", "unbounded", "not-attained", "no-equilibrium", "failed"]
 Value = Any  # a float, or a Decimal with digits; in a structured model also an int, text, boolean or list
 
@@ -63,16 +68,29 @@ class Result:
         occasional = ("solutions", "undetermined", "limit", "digits", "enclosure", "note")
         return json_safe({key: value for key, value in asdict(self).items() if value or key not in occasional})
 
-    def __str__(self) -> str:
-        lines = [f"{self.model}: {self.status}" + (f" ({self.regime})" if self.regime else "")]
-        width = max(map(len, self.values), default=0)
-        lines += [f"  {name:<{width}}  {_spelled(value)}" for name, value in self.values.items()]
-        lines += [self.note] if self.note else []
+    def _heading(self) -> str:
+        return f"{self.model}: {self.status}" + (f" ({self.regime})" if self.regime else "")
+
+    def _remarks(self) -> list[str]:
+        lines = [self.note] if self.note else []
         if self.verification:
             lines.append(
                 "verified" if self.verification.passed else f"NOT VERIFIED: {'; '.join(self.verification.problems)}"
             )
-        return "\n".join(lines)
+        return lines
+
+    def __str__(self) -> str:
+        width = max(map(len, self.values), default=0)
+        values = [f"  {name:<{width}}  {_spelled(value)}" for name, value in self.values.items()]
+        return "\n".join([self._heading(), *values, *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        columns = self.solutions or [self.values]
+        titles = [f"solution {number}" for number in range(1, len(columns) + 1)] if self.solutions else ["value"]
+        rows = ([name, *(excerpt(_spelled(column[name]), 2000) for column in columns)] for name in self.values)
+        prices = (f"{rule} binds, at a shadow price of {price:.10g}" for rule, price in self.multipliers.items())
+        idle = [f"not unique: {', '.join(self.undetermined)}"] * bool(self.undetermined)
+        return html_card(self._heading(), ["name", *titles], rows, [*prices, *idle, *self._remarks()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,3 +116,25 @@ class Sweep(Mapping[str, NDArray[np.float64]]):
 
     def __len__(self) -> int:
         return len(self.columns)
+
+    def _table(self) -> dict[str, NDArray[Any]]:
+        """One row for each point. A list has a column for each entry."""
+        shape = self.status.shape
+        flat: dict[str, Any] = {name: one.ravel() for name, one in self.columns.items() if one.shape == shape}
+        for name, labels in (("status", self.status), ("regime", self.regime)):
+            flat[f"{name} of the solve" if name in flat else name] = labels.ravel()
+        return flat
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each point, with its status and regime."""
+        try:
+            import pandas
+        except ImportError:
+            raise ModelError("to_frame", "pandas is not installed", "Run pip install pandas.") from None
+        return pandas.DataFrame(self._table())
+
+    def _repr_html_(self) -> str:
+        table, count = self._table(), self.status.size
+        rows = ([_spelled(column[row]) for column in table.values()] for row in range(min(count, _ROWS_SHOWN)))
+        title = f"{self.model}: {np.sum(self.status == 'solved'):,} of {count:,} points solved"
+        return html_card(title, list(table), rows, ["to_frame() has all the rows"] * (count > _ROWS_SHOWN))

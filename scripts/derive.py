@@ -2,7 +2,6 @@
 
 import json
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -78,10 +77,8 @@ def _check(sources: list[Source], out: Path | None, as_json: bool, *, everything
 
 
 def _show(source: Source, folder: Path, latex: bool, as_json: bool) -> None:
-    from closedform.derivations.display.changes import changes  # SymPy is slow to import
+    from closedform.derivations.display.derivation import derivation_blocks  # SymPy is slow to import
     from closedform.derivations.display.document import as_latex, as_text
-    from closedform.derivations.display.outline import outline
-    from closedform.derivations.display.structures import structure_changes, structure_outline
 
     store = read_store(folder)
     record = {"model": source.name, "folder": str(folder), "store": json.loads(store.to_text())}
@@ -89,11 +86,7 @@ def _show(source: Source, folder: Path, latex: bool, as_json: bool) -> None:
         print_json(record)
         return
     with progress("setting out the formulas") as report:
-        blocks = (structure_outline if store.structure else outline)(store, source.name)
-        if source.changes:
-            base = read_store(derived_folder(replace(source, changes=()), report))
-            blocks += (structure_changes if store.structure else changes)(base, store)
-        text = (as_latex if latex else as_text)(blocks)
+        text = (as_latex if latex else as_text)(derivation_blocks(source, store, report))
     if as_json:
         print_json(record | {"latex": text})
         return

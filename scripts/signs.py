@@ -1,20 +1,15 @@
 """`closedform signs`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from closedform.derivations.proof.verdicts import SIGN_KEY, Sign
 from closedform.derivations.source import Source
 from closedform.scripts.options import AsJson, Assume, ModelName
 from closedform.scripts.terminal import print_json, print_table, progress, say
 
-if TYPE_CHECKING:
-    from closedform.derivations.proof.verdicts import Sign
-
 _WIDEST = 11  # columns
-_KEY = """+ and - are strict, +0 and -0 may also be zero, and mixed takes both signs, with the one at the defaults.
-A sign in brackets is only sampled. The others are proved. ? means that no derivative was found.
-"""
 
 
 def signs(
@@ -37,23 +32,16 @@ def signs(
         _show(table)
 
 
-def _cell(sign: "Sign") -> str:
-    if sign.at_defaults:
-        return f"mixed {sign.at_defaults}"
-    text = sign.sign + "0" * sign.is_weak
-    return text if sign.is_proved or sign.sign in ("mixed", "?") else f"({text})"
-
-
-def _show(table: dict[str, dict[str, "Sign"]]) -> None:
+def _show(table: dict[str, dict[str, Sign]]) -> None:
     columns = list(next(iter(table.values()), {}))
     if not columns:
         say("The model has no value that could move with a parameter.")
         return
     for first in range(0, len(columns), _WIDEST):
         some = columns[first : first + _WIDEST]
-        print_table(["", *some], ([name, *(_cell(row[column]) for column in some)] for name, row in table.items()))
+        print_table(["", *some], ([name, *(str(row[column]) for column in some)] for name, row in table.items()))
         say()
-    say(_KEY)
+    say(SIGN_KEY)
     mixed = [(name, column, sign) for name, row in table.items() for column, sign in row.items() if sign.points]
     points = list(dict.fromkeys(tuple(point.items()) for _, _, sign in mixed for point in sign.points.values()))
     for name, column, sign in mixed:

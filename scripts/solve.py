@@ -15,9 +15,8 @@ from closedform.runtime.structured.derived import Structured
 from closedform.runtime.structured.lists import flattened, stem
 from closedform.runtime.structured.model import StructuredModel
 from closedform.scripts.options import AsJson, Assume, Digits, ModelName, NoVerify, Params, Set, open_model, settings
-from closedform.scripts.terminal import number, print_json, print_table, progress, say
+from closedform.scripts.terminal import cell, number, print_json, print_table, progress, say
 
-_MOST_ENTRIES = 12
 _MEANINGS = {
     "infeasible": "No choice meets the constraints with a defined payoff.",
     "unbounded": "The payoff improves without limit. A constraint or a cost may be missing.",
@@ -118,7 +117,7 @@ def _show_digits(result: Result, model: Primitives | StructuredModel) -> None:
             whole = stem(name)
             note = "(held)" if whole in result.held else "(not unique)" if whole in result.undetermined else ""
             is_undefined = isinstance(value, Decimal) and not value.is_finite()
-            text = "undefined" if is_undefined else str(value) if isinstance(value, Decimal) else _cell(value)
+            text = "undefined" if is_undefined else str(value) if isinstance(value, Decimal) else cell(value)
             words = (text, excerpt(model.labels.get(whole, Label()).unit), note)
             say("  ".join(filter(None, (f"{name:<{width}}", *words))))
         say()
@@ -136,14 +135,6 @@ def _show_values(result: Result, model: Primitives | StructuredModel, columns: l
     for name in columns[0]:
         label = model.labels.get(name, Label())
         note = "held" if name in result.held else "not unique" if name in result.undetermined else ""
-        rows.append([name, *(_cell(column[name]) for column in columns), label.unit, note, label.about])
+        rows.append([name, *(cell(column[name]) for column in columns), label.unit, note, label.about])
     has_lists = any(isinstance(value, list) for value in columns[0].values())
     print_table(["name", *titles, "unit", "note", "about"], rows, [] if has_lists else range(1, len(columns) + 1))
-
-
-def _cell(value: Any) -> str:
-    """--json has the whole of a long list."""
-    if isinstance(value, list):
-        more = [f"... ({len(value):,} in all)"] * (len(value) > _MOST_ENTRIES)
-        return f"[{'; '.join([*map(_cell, value[:_MOST_ENTRIES]), *more])}]"
-    return str(value).lower() if isinstance(value, bool) else value if isinstance(value, str) else number(value)

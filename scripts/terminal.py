@@ -13,7 +13,7 @@ from rich.table import Table
 from closedform.runtime.errors import excerpt
 from closedform.runtime.results import json_safe
 
-_QUIET_SECONDS = 5
+_QUIET_SECONDS, _MOST_ENTRIES = 5, 12
 
 
 def _console(*, stderr: bool = False) -> Console:
@@ -70,3 +70,11 @@ def progress(start: str) -> Iterator[Callable[[str], None]]:
         yield lambda text: latest.__setitem__(0, text)
     finally:
         done.set()
+
+
+def cell(value: Any) -> str:
+    """--json has the whole of a long list."""
+    if isinstance(value, list):
+        more = [f"... ({len(value):,} in all)"] * (len(value) > _MOST_ENTRIES)
+        return f"[{'; '.join([*map(cell, value[:_MOST_ENTRIES]), *more])}]"
+    return str(value).lower() if isinstance(value, bool) else value if isinstance(value, str) else number(value)

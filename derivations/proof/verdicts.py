@@ -3,6 +3,12 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from closedform.runtime.markup import html_card
+
+SIGN_KEY = """+ and - are strict, +0 and -0 may also be zero, and mixed takes both signs, with the one at the defaults.
+A sign in brackets is only sampled. The others are proved. ? means that no derivative was found.
+"""
+
 
 @dataclass(frozen=True)
 class Repair:
@@ -37,6 +43,28 @@ class Verdict:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
+    def details(self, with_steps: bool) -> list[str]:
+        """The lines that explain the verdict, without its commands."""
+        lines = [f"Claim: {self.statement}", self.note and f"Note: {self.note}"]
+        lines.append(f"{'Why' if self.verdict == 'open' else 'Method'}: {self.method}")
+        if with_steps:
+            lines += [f"{number}. {step}" for number, step in enumerate(self.steps, 1)]
+        if self.counterexample:
+            lines += [f"At {self.point}:", *self.findings]
+        if repair := self.repair:
+            lines += [f"It holds in the regime: {regime}" for regime in repair.holds_in]
+            lines += [f"It is proved given {repair.condition}"] * (repair.condition is not None)
+        if self.recheck:
+            lines.append("cvc5: " + ", ".join(f"{count} {word}" for word, count in self.recheck.items()))
+        return list(filter(None, lines))
+
+    @property
+    def point(self) -> str:
+        return ", ".join(f"{name} = {value}" for name, value in (self.counterexample or {}).items())
+
+    def _repr_html_(self) -> str:
+        return html_card(self.verdict, [], [], [*self.details(with_steps=True), *self.commands])
+
     def of(self, claim: Any) -> "Verdict":
         """With the claim's own words beside it."""
         return replace(self, source=claim.source, note=claim.note, expect=claim.expect)
@@ -57,3 +85,26 @@ class Sign:
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+    def __str__(self) -> str:
+        """As a cell of the table."""
+        if self.at_defaults:
+            return f"mixed {self.at_defaults}"
+        text = self.sign + "0" * self.is_weak
+        return text if self.is_proved or self.sign in ("mixed", "?") else f"({text})"
+
+
+class Verdicts(dict[str, Verdict]):
+    """A dict that a notebook shows as a table."""
+
+    def _repr_html_(self) -> str:
+        rows = ([name, one.verdict, one.statement, one.point, one.source] for name, one in self.items())
+        return html_card("claims", ["name", "verdict", "statement", "counterexample", "source"], rows)
+
+
+class Signs(dict[str, dict[str, Sign]]):
+    """A dict that a notebook shows as a table."""
+
+    def _repr_html_(self) -> str:
+        rows = ([name, *row.values()] for name, row in self.items())
+        return html_card("signs", ["", *next(iter(self.values()), {})], rows, [SIGN_KEY])
