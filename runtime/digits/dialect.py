@@ -15,6 +15,7 @@ from closedform.runtime.digits.effort import spend
 from closedform.runtime.digits.gamma import gamma_share
 from closedform.runtime.digits.legendre import Integrand
 from closedform.runtime.digits.numbers import Doubts, Dual, Number, power, sign, slope_of, unwrap
+from closedform.runtime.digits.sample_dialect import SAMPLE_HELPERS
 from closedform.runtime.special import scalar
 
 
@@ -156,6 +157,7 @@ HELPERS: dict[str, Any] = {
     "nan": Number(NAN),
     "integral": _integral,
     "poisson_sum": _poisson_sum,
+    **SAMPLE_HELPERS,
 }
 
 
