@@ -10,6 +10,7 @@ import numpy as np
 
 from closedform.runtime.locations import generated_module
 from closedform.runtime.primitives import Player, Primitives
+from closedform.runtime.samples import LAW, samples_in
 from closedform.runtime.search.optimiser import Optimiser
 from closedform.runtime.special import Vector
 from closedform.runtime.stages import Stages, games
@@ -54,10 +55,11 @@ class Derived:
         model = self.primitives
         nodes = [
             *model.formulas.values(),
-            *model.random.values(),
+            *(law for law in model.random.values() if law.text != LAW),
             *(rule for p in model.players for rule in p.constraints),
         ]
-        return np.array([float(part.text) for node in nodes for part in node.walk() if part.op == "number"])
+        numbers = [float(part.text) for node in nodes for part in node.walk() if part.op == "number"]
+        return np.array([*numbers, *(end for one in samples_in(model.random.values()) for end in one.floats[[0, -1]])])
 
     @property
     def is_slow(self) -> bool:

@@ -90,6 +90,12 @@ def atomic_text_file(path: Path) -> Iterator[TextIO]:
             scratch.unlink()
 
 
+def write_bytes(path: Path, content: bytes) -> None:
+    """As `atomic_text_file`, for an image."""
+    with atomic_text_file(path) as file:
+        file.buffer.write(content)
+
+
 def _parked(folder: Path) -> Path:
     return folder.with_name(f".{folder.name}.replaced")
 

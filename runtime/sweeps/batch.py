@@ -52,7 +52,7 @@ class Batch:
     ) -> None:
         self.derived, self.optimiser, self.record = derived, optimiser, optimiser.record
         self.givens, self.free, self.thresholds = givens, free, thresholds
-        self.weight = 0 if derived.store.has_integrals else weight
+        self.weight = 0 if derived.store.has_integrals or derived.store.has_samples else weight
         rows = givens.shape[1]
         self.points = givens[optimiser.places]
         self.prices = np.zeros((max((len(piece.rows) for piece in self.record.pieces), default=0), rows))

@@ -1,0 +1,1 @@
+"""From a file of hourly load to the parameters of a model."""
