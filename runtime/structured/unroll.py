@@ -8,6 +8,7 @@ from typing import Any
 from closedform.runtime import limits
 from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.expressions.evaluate import evaluate_exactly
+from closedform.runtime.expressions.partials import NotSmooth, partial
 from closedform.runtime.expressions.tree import COMPARISONS, CONNECTIVES, Node
 from closedform.runtime.structured.lists import code_of, entry_name, filled, leaves, mapped
 from closedform.runtime.structured.model import Formula, Layout, StructuredModel
@@ -210,9 +211,30 @@ class Unroller:
             taken = {word for item in scope.values() for _, leaf in leaves(item) for word in leaf.names()}
             bound = {arg.text: Node("name", text=_unused(arg.text, taken)) for arg in args[:-1]}
             return Node("call", (*bound.values(), self.test(args[-1], {**scope, **bound})), name)
+        if name == "partial" and args:
+            return self._partial(node, scope)
         if name == "ceil":
             return self.unrolled(Node("neg", (Node("call", tuple(Node("neg", (x,)) for x in args), "floor"),)), scope)
         return self._each(node, lambda *parts: Node("call", parts, name), [self.unrolled(arg, scope) for arg in args])
+
+    def _partial(self, node: Node, scope: Scope) -> Unrolled:
+        """The formula is written out at stand-ins for its arguments, so that nothing else moves with them."""
+        applied, *orders = node.args
+        places = [self._whole(order, scope) - 1 for order in orders]
+        if applied.op != "call" or not places or not all(0 <= place < len(applied.args) for place in places):
+            raise self.error(node, "'partial' has the wrong arguments", "Write partial(f(x, y), 2) for the slope in y.")
+        stand_ins = [Node("name", text=f"argument {self._steps}.{place}") for place in range(len(applied.args))]
+        body = self.unrolled(Node("call", tuple(stand_ins), applied.text), scope)
+
+        def slope(formula: Node, *actual: Node) -> Node:
+            for place in places:
+                formula = partial(formula, stand_ins[place].text)
+            return formula.substitute({one.text: arg for one, arg in zip(stand_ins, actual, strict=True)})
+
+        try:
+            return self._each(node, slope, [body, *(self.unrolled(arg, scope) for arg in applied.args)])
+        except NotSmooth:
+            raise self.error(node, "the formula may have a kink", "Use diff instead.") from None
 
     def _chosen(self, node: Node, scope: Scope) -> Unrolled:
         tests = mapped(lambda leaf: self._as_test(node, leaf), self.unrolled(node.args[0], scope))
