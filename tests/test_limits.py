@@ -4,9 +4,10 @@ import json
 import shutil
 import subprocess
 import sys
-import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from pathlib import Path
 
 import pytest
 from hypothesis import example, given, settings
@@ -197,15 +198,12 @@ def test_a_store_with_changed_bytes_gives_the_same_answer_or_a_clean_error(outco
     assert answer is None or answer["q"] == pytest.approx(60)
 
 
-def test_many_writers_of_one_derived_folder_all_succeed(tmp_path):
-    files, ready = {"store.json": "{}", "scalar.py": ""}, threading.Barrier(4)
-
-    def write(number):
-        ready.wait()
-        publish(tmp_path / str(number // 4), files)
-
-    for old in range(0, 10, 2):
-        publish(tmp_path / str(old), files | {"scalar.py": "old"})
-    with ThreadPoolExecutor(4) as threads:
-        list(threads.map(write, range(40)))
-    assert [stale_files(folder, files) for folder in tmp_path.iterdir()] == [[]] * 10
+@pytest.mark.parametrize("exists", [False, True])
+def test_writers_of_one_derived_folder_all_succeed(tmp_path, monkeypatch, exists):
+    files, folder, rename = {"store.json": "{}", "scalar.py": ""}, tmp_path / "model", Path.rename
+    if exists:
+        publish(folder, files | {"scalar.py": "old"})
+    monkeypatch.setattr(Path, "rename", lambda *paths: time.sleep(0.1) or rename(*paths))  # so that they overlap
+    with ThreadPoolExecutor(3) as threads:
+        list(threads.map(publish, [folder] * 3, [files] * 3))
+    assert (stale_files(folder, files), list(tmp_path.iterdir())) == ([], [folder])
