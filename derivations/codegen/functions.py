@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from closedform.derivations.calculus.notation import from_text
-from closedform.derivations.codegen.names import HELPERS, Names
+from closedform.derivations.codegen.names import HELPERS, Names, helper_imports
 from closedform.derivations.codegen.printers import ARRAYS, EXACT, PRECISE, SCALAR, Dialect
 from closedform.derivations.codegen.singularities import without_singularity
 from closedform.derivations.codegen.writer import Writer, indented
@@ -31,10 +31,7 @@ def _module(dialect: Dialect, record: StructureRecord, parameters: Sequence[str]
     ]
     if body:
         lines += ["", "from typing import Any", "", "from closedform.runtime.special import Vector"]
-        sources = {name: "remainders" if name == "power_tail" else dialect.library for name in sorted(_helpers(body))}
-        for source in sorted(set(sources.values())):
-            names = [f"{name}," for name in sources if sources[name] == source]
-            lines += [f"from closedform.runtime.special.{source} import (", *indented(names), ")"]
+        lines += helper_imports(_helpers(body), dialect.library)
         lines += ["", "", body]
     return "\n".join(lines) + "\n"
 

@@ -25,7 +25,8 @@ def helper_imports(used: set[str], library: str) -> list[str]:
     """The lines that import the helpers among the `used` names, for one dialect."""
     samples = "precise_samples" if library == "precise" else "samples"
     lines = []
-    for module, names in ((library, used.intersection(HELPERS) - _SAMPLE_HELPERS), (samples, used & _SAMPLE_HELPERS)):
+    apart = {samples: used & _SAMPLE_HELPERS, "remainders": used & {"power_tail"}}
+    for module, names in ({library: used.intersection(HELPERS).difference(*apart.values())} | apart).items():
         if names:
             lines += [f"from closedform.runtime.special.{module} import (", *(f"    {n}," for n in sorted(names)), ")"]
     return lines
