@@ -16,12 +16,15 @@ def _sum(*terms: Node) -> Node:
 
 
 def _product(*factors: Node) -> Node:
-    kept = tuple(factor for factor in factors if factor != _ONE)
+    for place, factor in enumerate(factors):
+        if factor.op == "neg":
+            return _negative(_product(*factors[:place], *factor.args, *factors[place + 1 :]))
+    kept = tuple(part for one in factors for part in (one.args if one.op == "*" else (one,)) if part != _ONE)
     return _ZERO if _ZERO in kept else Node("*", kept) if kept[1:] else (*kept, _ONE)[0]
 
 
 def _negative(node: Node) -> Node:
-    return node if node == _ZERO else Node("neg", (node,))
+    return node if node == _ZERO else node.args[0] if node.op == "neg" else Node("neg", (node,))
 
 
 def _ratio(top: Node, bottom: Node) -> Node:
