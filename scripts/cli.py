@@ -9,7 +9,7 @@ import warnings
 import typer
 
 from closedform.runtime.errors import ModelError
-from closedform.scripts import check, derive, listing, report, reproduce, signs, solve, sweep, verify
+from closedform.scripts import check, derive, fit, listing, report, reproduce, signs, solve, sweep, verify
 
 app = typer.Typer(
     help="From the primitives of a model to derived, compiled and verified answers.",
@@ -26,6 +26,7 @@ app.command()(signs.signs)
 app.command()(verify.verify)
 app.command()(sweep.sweep)
 app.command()(reproduce.reproduce)
+app.command()(fit.fit)
 app.command()(report.report)
 
 

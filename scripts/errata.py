@@ -1,6 +1,5 @@
-"""Write the manual's page of refuted claims from the verdicts: `python -m closedform.scripts.errata FILE [MODEL]`."""
+"""Write the errata on each model's page from the verdicts: `python -m closedform.scripts.errata FOLDER [MODEL ...]`."""
 
-import re
 import sys
 import textwrap
 from collections.abc import Collection, Iterator
@@ -13,16 +12,8 @@ from closedform.derivations.source import Source, built_in_files
 from closedform.runtime.files import atomic_text_file
 from closedform.runtime.structured.lists import stem
 
-_PREFACE = """# Errata
-
-These statements of the papers fail as printed. `closedform check` found each counterexample and confirmed it from the
-primitives. The page is written from its output by `python -m closedform.scripts.errata docs/errata.md`.
-
-Most are slips at the edge of a range, misprints, or remarks made in passing, and leave the papers' main results
-standing. Each note says which. A claim is this project's reading of the paper: the model file gives its exact form and
-its shorthand. The notes are model-labelled, and the authors have not reviewed them. Parameters that a command does
-not set keep their defaults.
-"""
+_HEADING = "## Errata"
+_PREFACE = "These statements fail as printed. [The list of models](../models.md#errata) says how to read them."
 
 
 def _entry(name: str, verdict: Verdict, settable: Collection[str], corrected: bool) -> Iterator[str]:
@@ -55,7 +46,7 @@ def _entry(name: str, verdict: Verdict, settable: Collection[str], corrected: bo
 
 def _section(source: Source) -> str:
     model, claims = read_any(source.text, source.file)
-    blocks = [f"## `{source.name}`"]
+    blocks = [_HEADING, _PREFACE]
     for name, verdict in check_claims(source, only=[name for name in claims if claims[name].expect == "refuted"]):
         if verdict.verdict != "refuted":
             raise SystemExit(f"{source.name}, {name} is {verdict.verdict}, so nothing was written: {verdict.method}")
@@ -63,13 +54,13 @@ def _section(source: Source) -> str:
     return "\n\n".join(blocks)
 
 
-def main(path: Path, names: list[str]) -> None:
-    """With `names`, the sections of the other models stay as they are."""
-    fresh = {name: _section(Source.find(name)) for name in names or built_in_files()}
-    old = re.split(r"\n+(?=## `)", path.read_text(encoding="utf-8").rstrip())[1:] if names and path.exists() else []
-    sections = {section.split("`")[1]: section for section in old} | fresh
-    with atomic_text_file(path) as file:
-        file.write("\n\n".join([_PREFACE.rstrip(), *(sections[name] for name in sorted(sections))]) + "\n")
+def main(folder: Path, names: list[str]) -> None:
+    """The errata end a page. What comes before them stays."""
+    for name in names or built_in_files():
+        path, section = folder / f"{name}.md", _section(Source.find(name))
+        kept = path.read_text(encoding="utf-8").partition(f"\n{_HEADING}\n")[0].rstrip()
+        with atomic_text_file(path) as file:
+            file.write(f"{kept}\n\n{section}\n")
 
 
 if __name__ == "__main__":

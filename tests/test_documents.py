@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 from support import ROOT, solved
 
+from closedform.derivations.source import built_in_files
 from closedform.runtime import limits
 
 PAGES = ["README.md", "docs/tutorial.md", "docs/language.md", "docs/reference.md", "docs/precision.md"]
@@ -60,7 +61,9 @@ def test_links_lead_somewhere_and_the_readme_lists_each_page():
 
     pages = {page.resolve() for page in (ROOT / "docs").glob("*.md")}
     assert targets(ROOT / "README.md") == pages
-    assert [target for page in pages for target in targets(page) if not target.exists()] == []
+    of_models = {(ROOT / "docs" / "models" / f"{name}.md").resolve() for name in built_in_files()}
+    assert of_models <= targets(ROOT / "docs" / "models.md")
+    assert [target for page in pages | of_models for target in targets(page) if not target.exists()] == []
 
 
 def test_the_page_of_limits_gives_each_limit():

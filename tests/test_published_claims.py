@@ -25,5 +25,5 @@ def test_a_published_claim_gets_its_verdict(model, name):
 def test_each_claim_has_a_source_and_each_false_one_is_in_the_manual(model):
     claims = judge_of(Source.find(model)).claims
     assert all(claim.source and claim.expect for claim in claims.values())
-    section = (ROOT / "docs/errata.md").read_text().split(f"## `{model}`")[1].split("\n## ")[0]
+    section = (ROOT / f"docs/models/{model}.md").read_text(encoding="utf-8").split("\n## Errata\n")[1]
     assert re.findall(r"^### `(\w+)`", section, re.M) == [name for name in claims if claims[name].expect == "refuted"]
