@@ -16,6 +16,7 @@ from closedform.derivations.records import problem_record, stage_record
 from closedform.derivations.source import Source
 from closedform.derivations.structured.pipeline import derive_structured
 from closedform.runtime.primitives import Player
+from closedform.runtime.samples import with_named_samples
 from closedform.runtime.stages import Stages, games
 from closedform.runtime.store import FORMAT, STORE_FILE, ProblemRecord, StageRecord, Store
 
@@ -47,7 +48,8 @@ def derive_store(source: Source, progress: Callable[[str], None], seconds: float
     }
     notes = [_CUT_SHORT] if induction.patience.ran_out else []
     derived = values, induction.problems, induction.stages
-    return Store(FORMAT, source.name, source.digest, list(source.changes), notes, primitives.to_data(), *derived)
+    written = with_named_samples(primitives.to_data(), repr(derived))
+    return Store(FORMAT, source.name, source.digest, list(source.changes), notes, written, *derived)
 
 
 @dataclass

@@ -29,7 +29,7 @@ _known: dict[int, "Sample"] = {}
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    file: str  # as the model names it
+    file: str  # as the model names it. Empty for a sum of samples
     column: str
     decimals: int
     atoms: str  # "unit:count" in rising order. The value is unit/10^decimals
@@ -114,6 +114,12 @@ def samples_to_data(laws: Iterable[Node]) -> dict[str, Any]:
     """What a store's primitives hold beside the laws."""
     samples = [sample.to_data() for sample in samples_in(laws)]
     return {"samples": samples} if samples else {}
+
+
+def with_named_samples(primitives: dict[str, Any], formulas: str) -> dict[str, Any]:
+    """`primitives`, with the samples that a derivation made by adding others, and that its `formulas` name."""
+    made = (one.to_data() for key, one in sorted(_known.items()) if not one.file and str(key) in formulas)
+    return primitives | {"samples": [*primitives["samples"], *made]} if "samples" in primitives else primitives
 
 
 def register_all(primitives: Mapping[str, Any], place: str) -> None:

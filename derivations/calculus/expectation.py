@@ -19,7 +19,7 @@ from closedform.derivations.calculus.cases import (
 )
 from closedform.derivations.calculus.laws import Discrete, Exponential, Normal, Poisson
 from closedform.derivations.calculus.oracle import implied
-from closedform.derivations.calculus.samples import Empirical, SampleRank
+from closedform.derivations.calculus.samples import Empirical, SampleRank, weighted_sum
 from closedform.derivations.calculus.splitting import branch, choose, first_case, take
 from closedform.derivations.calculus.tails import Law, Tail
 from closedform.derivations.calculus.tidy import collected, factored
@@ -102,15 +102,20 @@ def _independent_factors(expr: Expr, drawn: set[Expr]) -> list[Expr]:
 
 
 def _merge_sum(expr: Expr, drawn: list[Expr], laws: dict[Expr, Law]) -> tuple[Expr, dict[Expr, Law]] | None:
-    """Two normals or two Poissons that occur only through one sum are one variable of the same family."""
+    """Two normals, Poissons or samples that occur only through one sum are one variable of the same family."""
     for index, x in enumerate(drawn):
         for y in drawn[index + 1 :]:
-            if type(laws[x]) is not type(laws[y]) or not isinstance(laws[x], Normal | Poisson):
+            if type(laws[x]) is not type(laws[y]) or not isinstance(laws[x], Normal | Poisson | Empirical):
                 continue
             slopes = [(part.diff(x), part.diff(y)) for part in _affine_parts(expr, x, y)]
             if any(sp.Tuple(*pair).has(*drawn, Case) or 0 in pair for pair in slopes):
                 continue
             ratio, *others = {sp.cancel(along_y / along_x) for along_x, along_y in slopes}
+            if isinstance(laws[x], Empirical):
+                is_plain = not others and ratio.is_Rational
+                if is_plain and (law := weighted_sum(laws[x], ratio.q, laws[y], ratio.p)) is not None:
+                    return expr.xreplace({x: x / ratio.q, y: sp.S.Zero}), {x: law}
+                continue
             if others or (laws[x].discrete and ratio != 1) or not ratio.is_number:
                 continue
             mean = laws[x].args[0] + ratio * laws[y].args[0]
@@ -295,10 +300,11 @@ class _Integrator:
             return branch(
                 case, facts, lambda above, known: self._smooth(take(body, case, above), lo, hi, density, known)
             )
-        if any(step.has(self.x) for step in body.atoms(Floor, SampleRank)):
+        # A sum over a sample can be evaluated whatever it holds. `SymbolicModel` sees that it can be optimised too.
+        if not isinstance(self.law, Empirical) and any(step.has(self.x) for step in body.atoms(Floor, SampleRank)):
             raise Intractable(
-                f"the expectation over {self.x} has kinks at every value of another Poisson or Empirical variable",
-                "Combine the two into one variable or column, or give one of them another distribution.",
+                f"the expectation over {self.x} has kinks at every value of another Poisson variable",
+                "Combine the Poisson variables into one, or give one of them a Discrete distribution.",
             )
         weighted = body if density is None else body * density
         return integration.by_quadrature(weighted, self.x, lo, hi, self.law, self.owner.bound_variable(self.x))

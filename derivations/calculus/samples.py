@@ -1,10 +1,19 @@
 """The law of a sample. Its tails are written in tables that `runtime/special/ladders.py` prepares."""
 
+from collections import Counter
+from functools import cache
+from itertools import product
+
 import sympy as sp
+from flint import fmpz_poly
 
 from closedform.derivations.calculus.cases import Expr
 from closedform.derivations.calculus.tails import Accumulation, Law
-from closedform.runtime.samples import sample_of
+from closedform.runtime import limits
+from closedform.runtime.samples import register, sample_of
+
+_WIDEST_SUM = 2_000_000  # in units of the last decimal place
+_MOST_PAIRS = 2_000_000
 
 
 class _Lookup(sp.Function):
@@ -100,3 +109,27 @@ class Empirical(Law):
         """`E[body; lo < X <= hi]`, left to numerical evaluation."""
         key = self.args[0]
         return SampleSum(body, variable, *(end if end.is_infinite else SampleRank(end, key) for end in (lo, hi)), key)
+
+
+@cache
+def weighted_sum(first: Empirical, a: int, second: Empirical, b: int) -> Empirical | None:
+    """The law of `a*X + b*Y` for independent samples, unless it has too many values."""
+    samples = sample_of(first.args[0]), sample_of(second.args[0])
+    decimals = max(sample.decimals for sample in samples)
+    tables = [
+        dict(zip(weight * 10 ** (decimals - sample.decimals) * sample.units, sample.counts, strict=True))
+        for sample, weight in zip(samples, (a, b), strict=True)
+    ]
+    counts = Counter[int]()
+    if sum(max(table) - min(table) for table in tables) <= _WIDEST_SUM:
+        left, right = (fmpz_poly([one.get(unit, 0) for unit in range(min(one), max(one) + 1)]) for one in tables)
+        terms = enumerate((left * right).coeffs(), sum(map(min, tables)))
+        counts.update({unit: int(count) for unit, count in terms if count})
+    elif len(tables[0]) * len(tables[1]) <= _MOST_PAIRS:
+        for (x, m), (y, n) in product(tables[0].items(), tables[1].items()):
+            counts[x + y] += m * n
+    if not 0 < len(counts) <= limits.SAMPLE_VALUES or counts.total() >= 10**16:
+        return None
+    atoms = " ".join(f"{unit}:{count}" for unit, count in sorted(counts.items()))
+    column = f"{a}*{first} + {b}*{second}"
+    return Empirical(register({"file": "", "column": column, "decimals": decimals, "atoms": atoms}, column).key)

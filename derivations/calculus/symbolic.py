@@ -5,12 +5,14 @@ from functools import cached_property
 
 import sympy as sp
 
-from closedform.derivations.calculus.cases import UNDEFINED, Condition, Expr, Facts, Jump
+from closedform.derivations.calculus.cases import UNDEFINED, Condition, Expr, Facts, Floor, Jump
 from closedform.derivations.calculus.expectation import Expectations, Intractable
 from closedform.derivations.calculus.laws import Gamma, Unspecified
 from closedform.derivations.calculus.notation import Lowering
 from closedform.derivations.calculus.oracle import possible
+from closedform.derivations.calculus.samples import SampleRank, SampleSum
 from closedform.derivations.calculus.splitting import pruned
+from closedform.derivations.calculus.tails import written_out
 from closedform.runtime import laws
 from closedform.runtime.errors import ModelError
 from closedform.runtime.expressions.tree import COMPARISONS, Node
@@ -116,11 +118,24 @@ class SymbolicModel:
         tested = node.args[1] if node.op == "/" else node
         return node.op in ("E", "P") or bool(set(tested.names()) & set(self.primitives.decisions))
 
+    def _require_visible_steps(self, expr: Expr) -> None:
+        for total in expr.atoms(SampleSum):
+            steps = written_out(total.args[0]).atoms(Floor, SampleRank)
+            if any(step.has(total.args[1]) and step.has(*self.decisions) for step in steps):
+                raise Intractable(
+                    "a kink ties a decision to a sample and to a second sample or a Poisson variable",
+                    "Two samples may meet only as a sum with fixed weights and few decimals."
+                    " Otherwise combine them in one column, or give one of them another distribution.",
+                )
+
     def lower(self, node: Node, key: str, facts: Facts, guarded: tuple[Expr, ...] = ()) -> Expr:
         """An expression, or for a comparison the expression that must not be negative."""
         lowering = _ModelLowering(self._expectations, facts, frozenset(guarded))
         node = self.primitives.inline(node)
         try:
-            return pruned(lowering.condition(node).expr if node.is_condition else lowering.expression(node), facts)
+            expr = pruned(lowering.condition(node).expr if node.is_condition else lowering.expression(node), facts)
+            if guarded:
+                self._require_visible_steps(expr)
+            return expr
         except Intractable as refusal:
             raise ModelError(f"{self.file}, {key}", *refusal.args) from None

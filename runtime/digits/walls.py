@@ -65,7 +65,8 @@ class Walls:
         found = [item for arg in args for item in self.of_formula(arg).items()]
         found += [item for item in self._own(term) if not item[0].random]
         if term.op == "E":
-            names = sorted(term.args[0].random, key=lambda name: (self.graph.laws[name].is_discrete, name))
+            laws = self.graph.laws
+            names = sorted(term.args[0].random, key=lambda x: (laws[x].is_discrete, laws[x].kind == "Empirical", x))
             left = self.remaining(term.args[0], tuple(names))
             found += [(branch, order) for wall, order in left.items() for branch in self.branches(wall)]
         return self.merged(found)

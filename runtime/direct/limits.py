@@ -69,7 +69,7 @@ def _is_at_open_edge(problem: Problem, found: Outcomes) -> bool:
     heights = problem.formulas.at(edges, blurred)
     touched = [edge for edge, near in zip(edges, np.abs(heights.value[0]) <= heights.error[0], strict=True) if near]
     if not touched:
-        return False
+        return _is_at_open_atom(problem, found)
     value = point.value.copy()
     value[:, columns] = np.where(np.abs(value[:, columns]) < 1e-18, 0, value[:, columns])
     endless = np.full((1, len(columns)), np.inf)
@@ -79,6 +79,17 @@ def _is_at_open_edge(problem: Problem, found: Outcomes) -> bool:
     slack = problem.formulas.at(strict, limit)
     if (slack.value <= TIE * slack.error).any():
         return True
+    return _is_lost_at(problem, found, limit)
+
+
+def _is_at_open_atom(problem: Problem, found: Outcomes) -> bool:
+    """The jumps at the values of a discrete law are not listed. A point beside a short decimal is tried on it."""
+    value = found.points.value
+    short = np.array([[float(f"{number:.9g}") for number in value[0]]])
+    return _is_lost_at(problem, found, rounded(np.where(np.abs(short - value) <= 1e-12 * np.abs(value), short, value)))
+
+
+def _is_lost_at(problem: Problem, found: Outcomes, limit: Approx) -> bool:
     lost = found.payoff[0] - problem.outcomes(limit).payoff[0]
     return bool(lost > 1e-6 * max(abs(found.payoff[0]), found.error[0] / ROUNDING) + 1e-12)
 

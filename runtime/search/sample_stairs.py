@@ -106,7 +106,7 @@ class SampleStairs(Staircase):
                     self._scan(np.array(ridge).T)
 
     def _axis(self, point: Vector, axis: int) -> Vector:
-        sizes = np.geomspace(*self.piece.span, _AXIS_POINTS)
+        sizes = np.geomspace(self.piece.span[0], self.piece.span[1], _AXIS_POINTS)
         places = np.unique([0.0, point[axis], *sizes, *-sizes, *self.starts[axis]])
         path = np.repeat(point[:, None], len(places), axis=1)
         path[axis] = places
