@@ -1,0 +1,1 @@
+"""Lot sizing at a cross-dock, its plants and a logistics provider (Lee 2022)."""
