@@ -3,15 +3,18 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import COMMAND, maximize, newsvendor, run, toml
+import typer
+from support import COMMAND, ROOT, maximize, newsvendor, run, toml
 
 from closedform.derivations.source import built_in_files
 from closedform.runtime import load
+from closedform.scripts.cli import app
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +30,8 @@ def answer(outcome, code=0):
 def assert_refused(outcome, *words):
     """One message, with a cause and a remedy, and no other output."""
     assert (outcome.returncode, outcome.stdout) == (2, "")
-    assert outcome.stderr.startswith("error: ") and outcome.stderr.count("error: ") == 1
+    message = re.sub(r"\A(?!error: )(.* \.\.\.\n)+", "", outcome.stderr)  # a slow machine shows progress first
+    assert message.startswith("error: ") and message.count("error: ") == 1
     assert 2 <= len(outcome.stderr.splitlines()) <= 4
     assert [word for word in words if word not in outcome.stderr] == [], outcome.stderr
 
@@ -46,7 +50,7 @@ BAD_INPUT = {
     "solve shop.toml --assume D~Normel(5,1)": ["Normel", "Did you mean 'Normal'?"],
     "solve shop.toml --assume c>p": ["contradict"],
     "solve shop.toml --params none.json": ["none.json", "cannot read"],
-    "solve shop.toml --params shop.xlsx": ["shop.xlsx", ".json, .toml or .csv"],
+    "solve shop.toml --params shop.docx": ["shop.docx", ".json, .toml, .csv, .tsv or .xlsx"],
     "solve tou --set tau=1.2 --json": ["tau = 1.2", "tau < 1"],
     "solve tuo": ["tuo", "Did you mean 'tou'?"],
     "solve none.toml": ["none.toml", "cannot read"],
@@ -247,3 +251,11 @@ def test_a_quick_solve_imports_no_heavy_library():
     imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in outcome.stderr.splitlines()}
     assert "numpy" in imported
     assert imported.isdisjoint({"sympy", "numba", "scipy", "z3", "mpmath"})
+
+
+def test_the_reference_names_every_command_and_option():
+    page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    commands = typer.main.get_command(app).commands
+    options = {name for command in commands.values() for one in command.params for name in one.opts if name[0] == "-"}
+    assert "--scheduler" in options
+    assert [name for name in (*commands, *options) if not re.search(f"`{name}[ `]", page)] == []
