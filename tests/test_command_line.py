@@ -32,7 +32,7 @@ def assert_refused(outcome, *words):
     assert (outcome.returncode, outcome.stdout) == (2, "")
     message = re.sub(r"\A(?!error: )(.* \.\.\.\n)+", "", outcome.stderr)  # a slow machine shows progress first
     assert message.startswith("error: ") and message.count("error: ") == 1
-    assert 2 <= len(outcome.stderr.splitlines()) <= 4
+    assert 2 <= len(message.splitlines()) <= 4
     assert [word for word in words if word not in outcome.stderr] == [], outcome.stderr
 
 
