@@ -1,0 +1,1 @@
+"""Linear prices for substitute products: the derivation and the theory."""

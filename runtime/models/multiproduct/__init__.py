@@ -1,0 +1,1 @@
+"""Linear prices for substitute products: the solver and the direct check."""
