@@ -26,7 +26,7 @@ def derive(sheet: Sheet) -> None:
         _derive_for(sheet, choice)
 
 
-def domain(sheet: Sheet) -> Facts:
+def _domain(sheet: Sheet) -> Facts:
     """The plain assumptions. To leave one out is safe."""
     tests = (test for rule in sheet.model.assume for test in rule.conjuncts())
     plain = (test for test in tests if test.op in COMPARISONS and test.op not in ("==", "!="))
@@ -38,13 +38,13 @@ def _is_arithmetic(test: Node, numbers: set[str]) -> bool:
     return set(test.names()) <= numbers and all(part.op not in ("call", "list", "index") for part in test.walk())
 
 
-def _market(sheet: Sheet, name: str, choice: str) -> tuple[DemandCurve, Stage]:
+def market(sheet: Sheet, name: str, choice: str) -> tuple[DemandCurve, Stage]:
     price = sheet.fresh("p")
     demand = sheet.primitive(name, price, demand=choice)
     try:
         if demand.has(*map(sp.Symbol, _PARAMETERS)):
             raise Unsuitable("the demand depends on the horizon or a stock")
-        curve = DemandCurve(demand, price, domain(sheet))
+        curve = DemandCurve(demand, price, _domain(sheet))
         stage = stage_of(curve)
         if name == "d":
             curve.inverse(price)
@@ -54,7 +54,7 @@ def _market(sheet: Sheet, name: str, choice: str) -> tuple[DemandCurve, Stage]:
 
 
 def _derive_for(sheet: Sheet, choice: str) -> None:
-    (curve, stage), (_, belief) = (_market(sheet, name, choice) for name in ("d", "believed"))
+    (curve, stage), (_, belief) = (market(sheet, name, choice) for name in ("d", "believed"))
     sold, lost, price, share, chance = map(sheet.fresh, ("D1", "D2", "q", "share", "rival_chance"))
     own, rival = ((sheet.fresh(f"{who}best"), sheet.fresh(f"{who}r")) for who in ("", "rival_"))
     best, reserve, posted = stage.best_price(sold), reservation_price(curve, stage, sold, lost), belief.best_price(sold)

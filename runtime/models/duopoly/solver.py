@@ -1,7 +1,9 @@
 """Run the recursion in the right kind of number, and solve the choice between the two models as a game."""
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from random import Random
 from typing import Any
 
@@ -21,15 +23,24 @@ _EXACT_PERIODS = 6  # the digits of a fraction double in each period
 _RETRIED_STATES, _RETRY_DIGITS = 3000, 20
 _ROUNDING, _LEAST_FLOAT, _CLEAR_GAP = 2.0**-47, 1e-280, 1e-9
 _PERIOD_COST, _MOST_SHARED_PERIODS = 2500, 500  # a period's fixed cost, in states
+_KEPT_MARKETS = 2
 _PROFILES = ("CC", "CM", "MC", "MM")
 _DEVIATIONS = (("CC", "MC", "me"), ("CM", "MM", "me"), ("CC", "CM", "c"), ("MC", "MM", "c"))
 
 
+@dataclass
+class _Market:
+    spent: int = 0  # in states
+    all_stocks: Profiles | None = None
+
+
 class Duopoly(Solver):
     regimes = ("ample stocks", "equal stocks", "me has less stock", "c has less stock")
-    _market: Any = None  # of the last solve in floats
-    _spent = 0  # on that market, in states
-    _all_stocks: Profiles | None = None
+
+    @cached_property
+    def _markets(self) -> dict[tuple[Any, ...], _Market]:
+        """The latest ones that were solved in floats, by all inputs but the stocks."""
+        return {}
 
     def solve(self, inputs: Inputs, digits: int | None) -> Answer:
         states = _checked_size(inputs, digits)
@@ -58,13 +69,14 @@ class Duopoly(Solver):
 
     def _in_floats(self, inputs: Inputs, states: int) -> tuple[dict[str, Any], bool]:
         """Once solves that differ only in the stocks have cost as much as all stocks would, those are kept."""
-        periods, market = int(inputs["T"]), {name: x for name, x in inputs.items() if name not in ("X_me", "X_c")}
-        if market != self._market:
-            self._market, self._spent, self._all_stocks = market, 0, None
-        if not self._all_stocks and periods <= _MOST_SHARED_PERIODS and self._spent > periods**3 / 3:
-            self._all_stocks = self.all_stocks(inputs)
-        self._spent += 2 * (states + _PERIOD_COST * periods)
-        profiles = self._all_stocks
+        periods, key = int(inputs["T"]), tuple(x for name, x in inputs.items() if name not in ("X_me", "X_c"))
+        self._markets[key] = market = self._markets.pop(key, _Market())
+        if len(self._markets) > _KEPT_MARKETS:
+            del self._markets[next(iter(self._markets))]
+        if not market.all_stocks and periods <= _MOST_SHARED_PERIODS and market.spent > periods**3 / 3:
+            market.all_stocks = self.all_stocks(inputs)
+        market.spent += 2 * (states + _PERIOD_COST * periods)
+        profiles = market.all_stocks
         if not profiles or profiles.is_doubtful:
             profiles = self._play("arrays", inputs, 0.0, _ROUNDING, *_stocks(inputs))
         return _values(profiles, inputs), profiles.is_doubtful
@@ -86,7 +98,8 @@ class Duopoly(Solver):
                 runs[-1] |= _log_ratio(inputs, runs[-1], digits)
             closeness = mpmath.mpf(10) ** (-digits - 5)
             older, newer = runs[-2:][0], runs[-1]
-            noise = [name for name, x in newer.items() if abs(x - older.get(name, 0)) > closeness * abs(x)]
+            inexact = {name: x for name, x in newer.items() if not isinstance(x, Fraction)}
+            noise = [name for name, x in inexact.items() if abs(x - older.get(name, 0)) > closeness * abs(x)]
             if runs[1:] and not noise:
                 break
         return newer | dict.fromkeys(noise, mpmath.mpf(0))
@@ -105,8 +118,10 @@ class Duopoly(Solver):
 
     def draw(self, random: Random, layout: Layout) -> dict[str, Any]:
         periods = random.choice((random.randint(1, 4), random.randint(2, 16), random.randint(8, 24)))
-        own, rival = (random.randint(1, random.choice((periods + 1, periods // 3 + 1))) for _ in range(2))
-        sizes = {"T": periods, "X_me": own, "X_c": own if random.random() < 0.3 else rival}
+        most = random.choices((periods + 1, periods // 3 + 1, 400), (5, 4, 1))[0]  # a claim may fix a long horizon
+        own, rival = random.randint(1, most), random.randint(1, max(most, periods))
+        own, rival = random.sample((own, rival), 2)
+        sizes = {"T": periods, "X_me": own, "X_c": own if random.random() < 0.25 else rival}
         defaults = {name: self.model.parameters[name].default or 1 for name in self.model.numeric_parameters}
         factors = (1, 1, 1, "0.9", "0.75", "0.6", "0.5", "0.2")
         return {name: f"({value})*{random.choice(factors)}" for name, value in defaults.items()} | sizes
