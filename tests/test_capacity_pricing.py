@@ -71,7 +71,10 @@ def edited(old, new):
 )
 def test_values_in_each_regime_and_at_each_trap(inputs, expected):
     values = verified(**inputs)
-    assert {name: values[name] for name in expected} == pytest.approx(expected, rel=1e-9, abs=0)
+    assert {name: values[name] for name in expected} == {
+        name: value if isinstance(value, str) else pytest.approx(value, rel=1e-9, abs=0)
+        for name, value in expected.items()
+    }
 
 
 def test_the_market_closes_with_a_jump():

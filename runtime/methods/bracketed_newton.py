@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import mpmath
+from flint import arb, ctx
+from numpy.polynomial.legendre import leggauss
 
 _MOST_STEPS, _FARTHEST, _FINEST_LEVEL = 3000, 1e200, 10
 
@@ -73,17 +75,35 @@ class Numerics:
             with mpmath.workprec(working):
                 return self.real(function(lo + (hi - lo) * share) / size)
 
-        context = mpmath.fp if self.digits is None else mpmath.mp
-        with mpmath.workdps((self.digits or 15) + 4):
-            wanted = mpmath.mpf(10) ** -(self.digits or 11)
-            total, error = (
-                context.quad(scaled, [0, 1], method="gauss-legendre", error=True) if is_smooth else (0, math.inf)
-            )
-            if not error <= wanted:
+        total = self._gauss(scaled) if is_smooth else None
+        if total is None:
+            context = mpmath.fp if self.digits is None else mpmath.mp
+            # Near a singularity mpmath's estimate of its error is too low, so it aims well beyond the digits.
+            with mpmath.workdps((self.digits or 15) + 9):
                 total, error = context.quad(scaled, [0, 1], error=True, maxdegree=_FINEST_LEVEL)
-        if not error <= wanted:
-            raise NoConvergence
+            if not error <= mpmath.mpf(10) ** -(self.digits or 11):
+                raise NoConvergence
         return total * size * (hi - lo)
+
+    def _gauss(self, function: Callable[[Any], Any]) -> Any:
+        """On [0, 1], with ever more nodes. None if that does not settle. The error squares as their number doubles."""
+        before = math.inf
+        for count in (8, 16, 32, 64, 128, 256):
+            total = sum(weight * function(node) for node, weight in _legendre(count, self.digits and mpmath.mp.prec))
+            if abs(total - before) <= self.settled * 100:
+                return total
+            before = total
+        return None
+
+
+@cache
+def _legendre(count: int, bits: int | None) -> list[tuple[Any, Any]]:
+    """mpmath's own rule never ends in floats, and is slow to set up beyond them."""
+    if bits is None:
+        return [((1 + node) / 2, weight / 2) for node, weight in zip(*leggauss(count), strict=True)]
+    with ctx.workprec(bits):
+        pairs = (arb.legendre_p_root(count, index, weight=True) for index in range(count))
+        return [((1 + mpmath.mpf(node.mid())) / 2, mpmath.mpf(weight.mid()) / 2) for node, weight in pairs]
 
 
 def _between(lo: Any, hi: Any) -> Any:

@@ -49,8 +49,9 @@ class SetChooser:
         own, zero = self.numerics.real(own), self.numerics.real(0)
         if f"edge_{axis}" in self.written:
             return max(self.formulas(f"edge_{axis}", own, phi)[0], zero)
-        if not (worth := self.formulas(f"worth_{axis}", own, zero, phi)[0]) > 0:
-            return zero if worth <= 0 else math.inf
+        # A square on an axis may have no finite worth, as under a power law. It then counts as worth its cost.
+        if self.formulas(f"worth_{axis}", own, zero, phi)[0] <= 0:
+            return zero
         if own == 0 and not self.formulas(f"worth_{axis}", own, zero + 1, phi)[0] < math.inf:
             return math.inf
         return self._root(f"edge {axis}", lambda other: self.formulas(f"worth_{axis}", own, other, phi), math.inf)

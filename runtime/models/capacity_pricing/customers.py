@@ -141,6 +141,6 @@ def integrated(function: Callable[[Array], Array], lo: Any, hi: Any, arithmetic:
         weights = shares * (1 - shares) * (growth + 1 / growth) * 1.5 / 2**level
         added = (function(arithmetic.plain(shares * (hi - lo) + lo)) * weights).sum(axis=1) * (hi - lo)
         before, total = total, added if total is None else total / 2 + added
-        if before is not None and np.all(abs(total - before) <= abs(total) * 10.0 ** -(0.6 * digits + 2)):
+        if before is not None and np.all(abs(total - before) <= abs(total) * 10.0 ** -(0.75 * digits + 2)):
             return total
     raise Unsettled
