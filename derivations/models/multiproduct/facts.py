@@ -155,7 +155,8 @@ class Facts:
     def _symbol_for(self, function: Expr) -> Expr:
         if function in self._symbols:
             return self._symbols[function]
-        symbol, inner = self._symbols.setdefault(function, sp.Symbol(f"value of {function}")), (*function.args, function)[0]
+        symbol = self._symbols[function] = sp.Symbol(f"value of {function}")
+        inner = function.args[0] if function.args else function
         if isinstance(function, _Power) and self.has_sign(inner, ">"):
             self.known.append(compare(symbol, ">"))
         elif isinstance(function, sp.log) and inner.is_Rational and inner > 0:

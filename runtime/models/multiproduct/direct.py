@@ -18,6 +18,7 @@ from closedform.runtime.structured.model import StructuredModel
 from closedform.runtime.verification import Verification
 
 _INTEGRATION = "numerical integration of customers' choices"
+_MOST_SPARE_DIGITS = 150  # with which a tiny demand still shows in a difference of totals
 _ALWAYS_THERE = ("m", "q", "q_total", "nr", "cost", "NR", "CS", "q_without_1", "CS_without_1")
 
 
@@ -34,9 +35,11 @@ def check(model: StructuredModel, inputs: Inputs, answer: Answer, digits: int | 
 
     from closedform.runtime.models.multiproduct.direct_digits import DigitsMarket
 
-    with mpmath.workdps(DigitsMarket.working_digits(digits)), np.errstate(all="ignore"):
+    shares = [sold / market.mass for sold in market.numbers(answer.values["q"]) if sold > 0]
+    spare = int(min(-np.log10(min(shares, default=1.0)), _MOST_SPARE_DIGITS))
+    with mpmath.workdps(DigitsMarket.working_digits(digits) + spare), np.errstate(all="ignore"):
         cuts = market.landmarks(market.numbers(answer.values["m"]))
-        audit = _Audit(DigitsMarket(stated, digits, market.spread, cuts), inputs, answer)
+        audit = _Audit(DigitsMarket(stated, digits, spare, market.spread, cuts), inputs, answer)
         return audit.findings.verdict(f"{audit.locally()}, to {digits} digits")
 
 
@@ -187,7 +190,9 @@ class _Audit:
         market, aim = self.market, self._aim()
         direct = payment_slopes(market, self.prices) * self.demand[0]
         gains = (direct + slopes.valued) * aim.on_revenue + slopes.surplus * aim.on_surplus
-        turnover = abs(direct) + abs(slopes.own[0]) * market.formula("payment", self.prices) + 1e5 * self.least
+        turnover = (
+            abs(direct) + abs(slopes.own[0]) * market.formula("payment", self.prices) + market.mass * market.unseen
+        )
         size = turnover * abs(aim.on_revenue) + abs(slopes.surplus[0] * aim.on_surplus)
         return gains[0], size * market.slope_tolerance + 3 * abs(gains[0] - gains[-1])
 

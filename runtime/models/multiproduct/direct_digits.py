@@ -63,14 +63,17 @@ _CURVES: dict[str, Callable[..., Curves]] = {
 
 
 class DigitsMarket:
-    """To be built and used at `working_digits(digits)`, since a first difference keeps half of them."""
+    """To be built and used at `working_digits(digits) + spare`, since a first difference keeps half of the digits."""
 
     least = 0
 
-    def __init__(self, stated: Stated, digits: int, spread: Sequence[float], edges: Sequence[float]) -> None:
+    def __init__(
+        self, stated: Stated, digits: int, spare: int, spread: Sequence[float], edges: Sequence[float]
+    ) -> None:
         self.stated, self.count, self.spread = stated, stated.count, self.numbers(spread)
         self.tolerance = self.slope_tolerance = mp.mpf(10) ** -digits
         self.cost_step = self._step = self.tolerance / 10**6
+        self.unseen = mp.mpf(10) ** -(spare + 6)  # a share whose differences are lost in the totals
         self.is_bounded = stated.law.text in ("Uniform", "Triangular")
         self.mass, self._edges = self.formula("mass")[0], edges
         self._arguments = list(zip(*(self.evaluated(arg, {}) for arg in stated.law.args), strict=True))

@@ -129,6 +129,7 @@ class FloatMarket:
         self._known = {name: np.array(value, dtype=float) for name, value in stated.parameters.items()}
         self._law = _LAWS[stated.law.text](*(self.evaluated(arg, {})[:, None] for arg in stated.law.args))
         self.mass, self.is_bounded = self.formula("mass")[0], len(self._law.knots) > 1
+        self.unseen = 0.1 if self.is_bounded else 1e5 * self.least  # a share whose differences are lost in rounding
         self._gain = (self.formula("gain", 1.0, 0.0) - self.formula("gain", 0.0, 0.0))[:, None]
         self._burden = self.formula("gain", 0.0, 0.0) - self.formula("gain", 0.0, 1.0)
         self.spread = self.price_for(0.25) - self.price_for(0.75)

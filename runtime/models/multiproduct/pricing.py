@@ -4,9 +4,10 @@ The search works in charges, the prices as they count in a unit's gain. It start
 the optimum when the objective has no pull of its own, and goes on by Newton's method.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -30,6 +31,11 @@ class Weights:
     on_surplus: float
     constant: float = 0.0
     parts: tuple[tuple[float, "Weights"], ...] = ()  # of a mix, since a tiny share is lost in the sum
+
+    @classmethod
+    def read(cls, results: Sequence[Any]) -> "Weights":
+        on_revenue, on_surplus, constant = map(float, results)
+        return cls(on_revenue, on_surplus, constant)
 
     def of(self, state: "State") -> float:
         return self.on_revenue * state.revenue + self.on_surplus * state.demand.surplus + self.constant

@@ -83,7 +83,7 @@ def _optimum(
         else:  # the price at which the last buyer leaves, or zero
             price = prices[0] and max(knots[-1] / k for knots, k in zip(market.knots, books.burden, strict=True))
         return books.at([price] * len(prices)), {}
-    has_pull = supplier.pull(Weights(*map(float, weights["objective"]))).any()
+    has_pull = supplier.pull(Weights.read(weights["objective"])).any()
     if not (has_pull or outcome.is_tight):
         return books.at(_root(lambda x: [row[3] for row in books.at(x).accounts], prices, digits)), {}
     free = []
@@ -150,7 +150,8 @@ def _values(books: _Books, point: _Point) -> dict[str, Any]:
     ]
 
     def elasticity(i: int, j: int) -> Any:
-        return market.call("elasticity", j, prices[j], books.burden[j] * demand.slopes[i][j] / sold[i])[0]
+        slope = books.burden[j] * demand.slopes[i][j] / sold[i] if prices[j] else 0  # a density may be infinite at zero
+        return market.call("elasticity", j, prices[j], slope)[0]
 
     if all(sold):
         lists["E_own"] = [elasticity(i, i) for i in range(len(sold))]

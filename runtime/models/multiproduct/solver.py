@@ -54,7 +54,7 @@ class PriceSolver(Solver):
     def _outcome(self, supplier: Supplier, inputs: Inputs, functions: dict[str, str]) -> Outcome | None:
         if "m" in inputs:
             return Outcome(supplier.state(np.array(inputs["m"], dtype=float) * supplier.burden))
-        weights = {key: Weights(*map(float, supplier.worths.call(name))) for key, name in functions.items()}
+        weights = {key: Weights.read(supplier.worths.call(name)) for key, name in functions.items()}
         if "one_price" in weights:
             return one_price(supplier, weights["one_price"])
         for key, one in weights.items():
