@@ -12,7 +12,7 @@ from closedform.derivations.source import built_in_files
 from closedform.runtime import limits
 
 PAGES = ["README.md", "docs/tutorial.md", "docs/language.md", "docs/reference.md", "docs/precision.md"]
-PAGES += ["docs/claims.md", "docs/report.md"]
+PAGES += ["docs/claims.md", "docs/report.md", "docs/sweeps.md"]
 BLOCK = re.compile(r"(?:`(?P<file>\S+\.toml)`[^`]*)?^```(?P<kind>\w*)\n(?P<text>.*?)^```$", re.MULTILINE | re.DOTALL)
 EXAMPLES = {
     "bakery": {"q": 80 + 120 * 3 / 4},

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
+from itertools import chain, compress
 from time import monotonic
 
 from closedform.derivations.language.claims import Statement, call, name_node
@@ -122,7 +122,11 @@ class SignTable:
         for instance in self.bench.instances:
             points = [point for owner, point in self.places if owner is instance]
             until = monotonic() + _SAMPLING_SECONDS
-            for point, found in zip(points, instance.floats.over(points, read, until=until), strict=True):
+            # A slope needs several solves in turn, so a slow model finishes a few points before it starts more.
+            batches = (points[:1], points[1:8], points[8:24], points[24:])
+            ends = (math.inf, until, until, until)
+            readings = [instance.floats.over(some, read, until=end) for some, end in zip(batches, ends, strict=True)]
+            for point, found in zip(points, chain.from_iterable(readings), strict=True):
                 for name, (sign, clarity) in (found or {}).items():
                     seen[name].setdefault(sign, []).append((min(clarity, 100), (instance, point)))
         return {

@@ -19,7 +19,7 @@ from closedform.runtime.primitives import Primitives
 
 _DIGITS, _TIE_DIGITS = 30, 60
 _PROOF_SECONDS = 25
-_ALGEBRAIC_LAWS = ("Uniform", "Triangular", "Discrete")
+_ALGEBRAIC_LAWS = ("Uniform", "Triangular", "Discrete", "Empirical")
 
 
 @dataclass(frozen=True)
