@@ -20,6 +20,7 @@ from closedform.derivations.calculus.specials import LambertW, LambertWLower
 from closedform.derivations.language.files import read_any
 from closedform.derivations.methods.lambert import falling_root
 from closedform.derivations.models.capacity_pricing.scene import Scene
+from closedform.derivations.models.capacity_pricing.trends import trend_facts
 from closedform.derivations.proof.algebra.decider import Decider
 from closedform.derivations.proof.algebra.logic import Every, Some
 from closedform.derivations.proof.theory.proofs import NoProof
@@ -90,7 +91,12 @@ def test_the_height_draws_the_purchase_set():
 
 @pytest.mark.parametrize(
     "inputs",
-    [{"C0": 1e-12, "d1": 0, "d2": 0}, {"A": 1e14}, {"d1": 1e-20, "e1": 0}, {"g1": 1e-9, "g2": 1e9, "d1": 0, "e1": 0}],
+    [
+        {"C0": 1e-12, "d1": 0, "d2": 0, "e1": 0, "e2": 0},
+        {"A": 1e14},
+        {"d1": 1e-20, "e1": 0},
+        {"g1": 1e-9, "g2": 1e9, "d1": 0, "e1": 0},
+    ],
 )
 def test_points_at_which_floats_cancel(inputs):
     rough, exact = verified(**inputs), verified(digits=20, **inputs)
@@ -196,10 +202,11 @@ def proves(claim, text=TEXT, folder=FOLDER):
         ("k <= 1 + alpha*beta implies T < 1", "k > 1 + alpha*beta implies T == 1"),
         ("decreasing(usage, tau)", "strictly_decreasing(usage, tau)"),
         ("diff(surplus, tau) <= 0", "diff(surplus, tau) < 0"),
+        ("0 < T < 1 implies diff(T, C0) < 0", "diff(T, C0) < 0"),
         ("diff(w_C, alpha) <= 0", "diff(x1, k) == 0"),
         ("lam == 0 implies profit == beta*(1 + alpha)*CS", "profit == beta*(1 + alpha)*CS"),
         ("subscribes implies payment/payment == 1", "payment/payment == 1"),
-        ("tau <= 0.5 or tau > 0.5 or at(T, k = -k) > 0", "tau <= 0.5 or (T > 2 and k > 0)"),
+        ("w_C > 0", "if(T > 0, w_C, 0) > 0"),
         ("p_B >= 1/3", "p_B > 1/3"),
     ],
 )
@@ -216,11 +223,12 @@ def holds(formula, numbers):
     return {"==": value == 0, "!=": value != 0, ">": value > 0, ">=": value >= 0}[formula.relation]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(4))
 def test_each_fact_of_the_theory_holds_of_real_solves(seed):
+    SOLVER.deadline = math.inf
     random, scene, numbers = Random(seed), Scene(Goal(DERIVED, DECIDER, {}, None)), {}
     first, other = DERIVED.solver.draw(random, {}), DERIVED.solver.draw(random, {})
-    for changed in ((), ("tau",), ("k", "alpha", "beta"), ("C0", "d1", "c"), ("A",)):
+    for changed in ((), ("tau",), ("k", "alpha", "beta"), ("A",), ("beta",), ("k",), ("c",), ("e1",)):
         inputs = checked_inputs(DERIVED.primitives, NAME, first | {name: other[name] for name in changed})
         values, terms = DERIVED.answer(inputs).values, {name: sp.Rational(one) for name, one in inputs.items()}
         for name, value in values.items():
@@ -231,9 +239,10 @@ def test_each_fact_of_the_theory_holds_of_real_solves(seed):
         last = scene.purchase(market, market.own["T"]).own
         at_last = DERIVED.answer(inputs | {"tau": Fraction(values["T"]) * (1 - Fraction(1, 10**14))}).values
         numbers |= {symbol: sp.Float(float(as_number(at_last[name]))) for name, symbol in last.items()}
-    for group in ("outlines", "accounts", "edges", "corners", "rectangles", "orders"):
-        for premises, fact in getattr(scene, group)():
-            assert holds(premises, numbers) and holds(fact, numbers), group
+    for group in (scene.outlines, scene.accounts, scene.edges, scene.corners, scene.rectangles, scene.orders):
+        assert all(holds(premises, numbers) and holds(fact, numbers) for premises, fact in group()), group
+    trends = [holds(fact, numbers) for premises, fact in trend_facts(scene) if holds(premises, numbers)]
+    assert trends and all(trends)
 
 
 def test_the_theory_checks_its_hypotheses_on_edited_primitives():

@@ -4,7 +4,7 @@ A reading is generous: it holds wherever the claim's text might. So showing that
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations, count
 from typing import Protocol
 
@@ -12,7 +12,7 @@ import sympy as sp
 
 from closedform.derivations.calculus.cases import Case, Expr, in_order, is_undefined, rewrite
 from closedform.derivations.calculus.notation import Lowering
-from closedform.derivations.language.claims import calls, is_call
+from closedform.derivations.language.claims import is_call
 from closedform.derivations.proof.algebra.logic import FALSE, TRUE, Formula, compare, every, expressions, mapped, some
 from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.runtime.errors import excerpt
@@ -20,7 +20,7 @@ from closedform.runtime.expressions.tree import COMPARISONS, Node
 
 Inputs = Mapping[str, Expr]  # of one solve, and the claim's free variables
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
-_PLAIN = ("min", "max", "pos", "abs", "sqrt", "exp", "log", "if")
+_PLAIN = ("min", "max", "pos", "abs", "sqrt", "exp", "log")
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,9 @@ class _Terms(Lowering):
             return self._slope(node.args[0], node.args[1].text)
         if is_call(node, "limit"):
             return self._limit(node.args[0], node.args[1].text, self.expression(node.args[2]))
-        if (node.op == "call" and node.text not in _PLAIN) or (is_call(node, "if") and calls([node], "at", "diff")):
+        if is_call(node, "if"):  # a solve in a dead branch need not exist
+            return Lowering.expression(replace(self, needs=[]), node)
+        if node.op == "call" and node.text not in _PLAIN:
             raise NoProof(f"the theory does not cover {excerpt(str(node))}")
         return super().expression(node)
 

@@ -1,12 +1,14 @@
 """Check, on the derived formulas, what the theorems behind `scene.py` ask of the primitives."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from closedform.derivations.calculus.cases import Expr
 from closedform.derivations.methods.readings import irregular, with_powers_named
 from closedform.derivations.models.capacity_pricing.scene import Scene
 from closedform.derivations.proof.algebra.logic import Formula, compare, conjuncts, every, some
-from closedform.derivations.proof.theory.proofs import NoProof
+from closedform.derivations.proof.theory.proofs import NoProof, Proof
 from closedform.derivations.structured.goal import Goal
 
 _THEOREMS = (
@@ -18,10 +20,18 @@ _THEOREMS = (
     " virtual surplus, where that is positive. Under the tariff each type picks just that set, the types up to T"
     " subscribe, and the last keeps nothing. So the tariff is optimal",
 )
+_PROVED: dict[str, Proof] = {}  # by the digest of the model's source
 
 
-def require_hypotheses(goal: Goal, scene: Scene) -> None:
+def require_hypotheses(goal: Goal) -> None:
     """For all parameters that the model allows."""
+    if (digest := goal.derived.store.source_hash) not in _PROVED:
+        _PROVED[digest] = _proof(replace(goal, proof=Proof()))
+    goal.proof.extend(_PROVED[digest])
+
+
+def _proof(goal: Goal) -> Proof:
+    scene = Scene(goal)
     inputs = {name: sp.Symbol(name) for name in goal.model.numeric_parameters}
     domain = scene.domain(inputs)
     _require_measures(goal, scene, inputs, domain)
@@ -29,6 +39,7 @@ def require_hypotheses(goal: Goal, scene: Scene) -> None:
     for theorem in _THEOREMS:
         goal.note(theorem)
     goal.proof.methods.add("screening and monotone comparative statics")
+    return goal.proof
 
 
 def _require_measures(goal: Goal, scene: Scene, inputs: dict[str, Expr], domain: Formula) -> None:

@@ -4,7 +4,8 @@ The facts follow from the theorems whose hypotheses `hypotheses.py` checks. Each
 Of several best sets, a type is taken to buy the greatest.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations, count, permutations
@@ -30,6 +31,7 @@ _TARIFF, _TOTALS = ("w_U", "w_C", "P0"), ("profit", "CS", "W")
 class Market:
     inputs: Inputs
     own: dict[str, Expr]  # T, lam, t_rect, and the integral `gain`
+    slopes: dict[str, Expr] = field(default_factory=dict)  # of T, by parameter
 
 
 @dataclass(eq=False)
@@ -75,9 +77,9 @@ class Scene:
         )
         return [expr.xreplace(values) for expr in self.goal.formulas(function).values()]
 
-    def domain(self, inputs: Inputs, names: Iterable[str] | None = None) -> Formula:
-        """The assumptions on these parameters alone."""
-        known = set(self.goal.model.numeric_parameters if names is None else names)
+    def domain(self, inputs: Inputs) -> Formula:
+        """The assumptions on the parameters."""
+        known = set(self.goal.model.numeric_parameters)
         rules = (rule for whole in self.goal.model.assume for rule in whole.conjuncts())
         return every(*(Reader(self).may(rule, inputs, hold=True) for rule in rules if set(rule.names()) <= known))
 
@@ -124,6 +126,8 @@ class Scene:
         return Value(purchase.own[name.removesuffix("_T")])
 
     def slope(self, name: str, parameter: str, inputs: Inputs) -> Expr | None:
+        if name == "T" and parameter in self.record.facts["market"]:
+            return self.market(inputs).slopes.setdefault(parameter, self._symbols((), "slope")["slope"])
         if (name, parameter) != ("surplus", "tau"):
             return None
         purchase = self.purchase(self.market(inputs), inputs["tau"])
@@ -141,20 +145,25 @@ class Scene:
         wanted = {
             "corners": any(curved.has(*(one.own[name] for name in ("x1", "x2", "y1", "y2"))) for one in ones),
             "edges": bool(curved) and any(one.heights for one in ones),
-            "orders": len(ones) > 1,
+            "orders": len(ones) > 1 and len(self.markets) == 1,
+            "trends": len(self.markets) > 1 or any(market.slopes for market in self.markets.values()),
             "accounts": any(whole.has(*(one.own[name] for name in _ACCOUNT)) or one.slope for one in ones),
         }
         return tuple(name for name, is_wanted in wanted.items() if is_wanted)
 
-    def add_last_subscribers(self) -> None:
-        """The purchases of the last subscriber, which fix T and lam."""
+    @contextmanager
+    def last_subscribers(self) -> Iterator[None]:
+        """For a while the facts cover their purchases too, which fix T and lam."""
+        needed = dict(self.purchases)
         for market in self.markets.values():
             self.purchase(market, market.own["T"])
+        yield
+        self.purchases = needed
 
     def premises(self, one: Market | Purchase) -> Formula:
         """What must hold for its facts to apply."""
         if isinstance(one, Market):
-            return self.domain(one.inputs, self.record.facts["market"])
+            return self.domain(one.inputs)
         is_last = one.t == one.market.own["T"]
         return every(self.premises(one.market), *(() if is_last else (_between(0, one.t, 1),)))
 

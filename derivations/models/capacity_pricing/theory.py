@@ -1,7 +1,8 @@
 """Prove a claim from the facts of `scene.py`, or hand it to the general prover if it is about Appendix B alone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import chain
 
 import sympy as sp
@@ -12,8 +13,9 @@ from closedform.derivations.methods.readings import Reader, with_powers_named
 from closedform.derivations.models.capacity_pricing.derivation import unit_market
 from closedform.derivations.models.capacity_pricing.hypotheses import require_hypotheses
 from closedform.derivations.models.capacity_pricing.scene import Scene
+from closedform.derivations.models.capacity_pricing.trends import trend_facts
+from closedform.derivations.proof.algebra.decider import Decision
 from closedform.derivations.proof.algebra.logic import (
-    FALSE,
     Every,
     Formula,
     Some,
@@ -26,19 +28,12 @@ from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.structured.goal import Goal
 from closedform.runtime.expressions.tree import Node
 
+Selection = tuple[str, ...]  # of groups of facts
+Facts = list[tuple[Formula, Formula]]  # each after its premises
 _ZERO = Node("number", text="0")
-# Fewer facts make a smaller system, so each selection is tried before all of them are.
-_SELECTIONS = (
-    (),
-    ("outlines",),
-    ("outlines", "edges"),
-    ("outlines", "orders"),
-    ("outlines", "accounts"),
-    ("outlines", "corners"),
-    ("outlines", "rectangles"),
-    ("outlines", "accounts", "last", "orders"),
-    ("outlines", "accounts", "edges", "corners", "rectangles", "orders"),
-)
+_GROUPS = ("outlines", "accounts", "edges", "orders", "trends", "corners", "rectangles")
+# Fewer facts make a smaller system, so each group is tried before all of them are.
+_SELECTIONS = ((), _GROUPS[:1], *((_GROUPS[0], group) for group in _GROUPS[1:]))
 
 
 def prove(goal: Goal) -> None:
@@ -49,7 +44,7 @@ def prove(goal: Goal) -> None:
             goal.in_view(unit, part, "Appendix B's unit is a plain model of one seller and one price")
             continue
         if not is_founded:
-            require_hypotheses(goal, Scene(goal))
+            require_hypotheses(goal)
             is_founded = True
         for pointwise in _pointwise(part):
             _prove_part(goal, pointwise, part.brief(part.show))
@@ -75,50 +70,70 @@ def _as_trend(statement: Statement) -> Statement | None:
 
 
 def _prove_part(goal: Goal, statement: Statement, text: str) -> None:
-    scene = Scene(goal)
-    reader = Reader(scene)
-    inputs = {name: sp.Symbol(name) for name in (*goal.model.numeric_parameters, *statement.free, *statement.hold)}
-    inputs |= {name: reader.term(node, inputs) for name, node in statement.fix.items()}
     try:
-        conclusion = Reader(scene)
-        denial = conclusion.may(statement.show, inputs, hold=False, is_trusted=True)
+        _prove_at_points(goal, statement, text)
     except NoProof:
         if not (trend := _as_trend(statement)):
             raise
         for pointwise in _pointwise(trend):
-            _prove_part(goal, pointwise, f"{trend.brief(trend.show)}, so {text}")
-        return
+            _prove_at_points(goal, pointwise, f"{trend.brief(trend.show)}, so {text}")
+
+
+def _prove_at_points(goal: Goal, statement: Statement, text: str) -> None:
+    scene = Scene(goal)
+    reader, conclusion = Reader(scene), Reader(scene)
+    inputs = {name: sp.Symbol(name) for name in (*goal.model.numeric_parameters, *statement.free, *statement.hold)}
+    inputs |= {name: reader.term(node, inputs) for name, node in statement.fix.items()}
+    denial = conclusion.may(statement.show, inputs, hold=False, is_trusted=True)
     premises = every(scene.domain(inputs), *(reader.may(node, inputs, hold=True) for node in statement.given))
-    for doubt in dict.fromkeys(conclusion.doubts):
-        _rule_out(goal, scene, every(premises, doubt), "Each of its terms is defined", is_listed=False)
-    _rule_out(goal, scene, every(premises, denial), f"It holds that {text}")
+
+    @cache
+    def facts(group: str) -> Facts:
+        return list(trend_facts(scene) if group == "trends" else getattr(scene, group)())
+
+    def require(step: str, failure: Formula, first: Selection) -> Decision:
+        decision = _ruled_out(goal, scene, every(premises, failure), (first, *_SELECTIONS), facts)
+        if decision is None:
+            raise NoProof(f"could not show that {step}")
+        return decision
+
+    if conclusion.doubts:
+        defined = Decision("unsat")
+        for doubt in dict.fromkeys(conclusion.doubts):
+            defined.absorb(require(f"each term of {text} is defined", doubt, ()))
+        goal.proof.record("Each term of what follows is defined", defined)
+    likely = ("outlines", *scene.likely_needs(every(premises, denial)))
+    goal.proof.record(f"It holds that {text}", require(text, denial, likely))
 
 
-def _rule_out(goal: Goal, scene: Scene, denial: Formula, step: str, *, is_listed: bool = True) -> None:
-    selections = dict.fromkeys((("outlines", *scene.likely_needs(denial)), *_SELECTIONS) if is_listed else _SELECTIONS)
-    for rounds in (1, 2, 3):
-        for selection in list(selections):
-            decision = goal.decider.at(rounds).decide(_with_facts(scene, denial, selection))
-            if decision.answer == "unsat":
-                if is_listed or f"{step} " not in goal.proof.steps[-1]:
-                    return goal.proof.record(step, decision)
-                return goal.proof.obligations.extend((step, one) for one in decision.obligations)
-            if decision.answer == "sat":
-                del selections[selection]
-    raise NoProof(f"could not show that {step.removeprefix('It holds that ').replace('Each', 'each')}")
-
-
-def _with_facts(scene: Scene, denial: Formula, selection: tuple[str, ...]) -> Formula:
-    known = dict(scene.purchases)
-    if "last" in selection:
-        scene.add_last_subscribers()
+def _ruled_out(
+    goal: Goal, scene: Scene, denial: Formula, selections: Iterable[Selection], facts: Callable[[str], Facts]
+) -> Decision | None:
     stated = set(conjuncts(denial))
-    facts = [
-        some(*(_negated(part) for part in conjuncts(premises) if part not in stated), fact)
-        for premises, fact in chain.from_iterable(getattr(scene, name)() for name in selection if name != "last")
-    ]
-    scene.purchases = known
-    return with_powers_named(every(denial, *facts)) if denial != FALSE else denial
+
+    def system(known: Iterable[tuple[Formula, Formula]]) -> Formula:
+        unmet = (
+            some(*(_negated(part) for part in conjuncts(given) if part not in stated), fact) for given, fact in known
+        )
+        return with_powers_named(every(denial, *unmet))
+
+    def systems() -> Iterator[Formula]:
+        yield from (system(chain.from_iterable(map(facts, selection))) for selection in selections)
+        with scene.last_subscribers():
+            about_margins = system(chain(scene.outlines(), scene.accounts(), scene.orders()))
+        yield about_margins
+        yield system(chain.from_iterable(map(facts, _GROUPS)))
+
+    waiting: Iterable[Formula] = systems()
+    for rounds in (1, 2, 3):
+        undecided = []
+        for one in waiting:
+            if (decision := goal.decider.at(rounds).decide(one)).answer == "unsat":
+                return decision
+            if decision.answer == "unknown":
+                undecided.append(one)
+        waiting = undecided
+    return None
 
 
 def _negated(formula: Formula) -> Formula:
