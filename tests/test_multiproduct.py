@@ -260,6 +260,7 @@ HELD, MONOPOLIST, WEIGHTED = 'hold = ["m"]', 'fix = { scenario = "monopoly" }', 
         (HELD, "q[1] <= Q0*z[1] or n > 1", "q[1] == Q0*z[1]"),  # true for one product only
         (HELD, "n == 2 implies q_total == q[1] + q[2]", "n >= 2 implies q_total == q[1] + q[2]"),
         (HELD, "sum(2*q) == 2*sum(q)", "sum(q)*sum(m) == sum(q*m)*sum(q/q)"),
+        (HELD, "q_total == sum(q) and CS > 0", "q_total == sum(q[i], i, 2, n)"),
         (HELD, "q/q == 1", "m/m == 1"),
         (HELD, "lam[1]*m[1] >= log(2) implies gained[2] < q[2]", "lam[1]*m[1] >= log(1.9) implies gained[2] < q[2]"),
         (MONOPOLIST, "all(ramsey(j, 1), j, 1, n)", "all(ramsey(j, beta), j, 1, n)"),
@@ -267,6 +268,7 @@ HELD, MONOPOLIST, WEIGHTED = 'hold = ["m"]', 'fix = { scenario = "monopoly" }', 
         (WEIGHTED, "m >= c", "m > c"),
         (WEIGHTED, "decreasing(CS, mu)", "increasing(W, mu)"),
         ('fix = { scenario = "constrained" }', "decreasing(W, N0)", "m == c"),
+        ('fix = { scenario = "constrained" }', "NR >= N0", "nr[1] >= N0"),
     ],
 )
 def test_the_theory_proves_a_claim_and_not_its_mutation(keys, true, false):

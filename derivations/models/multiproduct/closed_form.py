@@ -20,6 +20,10 @@ REST_SURPLUS, REST_UNSOLD = sp.Symbol("surplus from the others"), sp.Symbol("sha
 Need = tuple[Expr, str]  # a relation to zero without which a formula is undefined
 
 
+class NoFormula(NoProof):
+    """A term cannot be written down, whatever else is known."""
+
+
 class Laplace(sp.Function):
     """`Laplace(k, *rates)` is the integral over s > 0 of `s^k*exp(-s*sum(rates))` times a positive weight.
 
@@ -76,7 +80,7 @@ class Market:
             )
         )
 
-    def _total(self, part: Callable[[int], Expr]) -> Expr:
+    def total(self, part: Callable[[int], Expr]) -> Expr:
         return sp.Add(*(part(j) * (REST if self.has_rest and j == self.count else 1) for j in self.products))
 
     def accounts(self, product: int) -> list[Expr]:
@@ -99,7 +103,7 @@ class Market:
                 unsold = sp.Mul(*(1 - self.decay(j)[0] for j in offered))
                 return mass * (1 - unsold * (REST_UNSOLD if self.has_rest else 1))
             case "NR" | "cost":
-                return self._total(lambda j: self.accounts(j)[name == "cost"])
+                return self.total(lambda j: self.accounts(j)[name == "cost"])
             case "nr" | "c":
                 return self.accounts(product)[2 if name == "c" else 0]
             case "ac":
@@ -192,7 +196,7 @@ class Reader:
         changes = {sp.Symbol(one.text): self.term(one.args[0], is_held=is_held, is_moved=is_moved) for one in settings}
         holds = is_held or all(self.market.entry("m", j) in changes for j in self.market.products)
         if (not holds and self._speaks_of_prices(body)) or any(value.has(REST) for value in changes.values()):
-            raise NoProof("the optimal prices at other parameters have no formula")
+            raise NoFormula("the optimal prices at other parameters have no formula")
         self._require_explicit(changes)
         first = len(self.needs)
         found = self.term(body, is_held=holds, is_moved=True)
@@ -208,7 +212,7 @@ class Reader:
                 is_call(part, "diff", "at", "limit") for part in node.args[0].walk()
             )
             if not (is_plain and self.moves_only_directly(body, axis)):
-                raise NoProof("the response of the optimal prices to a parameter has no formula")
+                raise NoFormula("the response of the optimal prices to a parameter has no formula")
         if node.text == "diff":
             return body.diff(axis)
         distance = axis - self.term(node.args[2], is_held=is_held, is_moved=True)

@@ -1,7 +1,7 @@
 """What is known at one point, and the signs that follow. An integral has the sign of its integrand."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import product
 
 import sympy as sp
@@ -96,11 +96,12 @@ class Facts:
     has_no_others: bool = False  # the integrals are then written out
     _names: dict[Expr, Expr] = field(default_factory=dict)
     _symbols: dict[Expr, Expr] = field(default_factory=dict)
+    _sums: list[tuple[Expr, str]] = field(default_factory=list)
     _shown: set[tuple[Expr, str]] = field(default_factory=set)
 
     def copy(self) -> "Facts":
-        copies = {"pins": dict(self.pins), "known": list(self.known), "zeros": list(self.zeros)}
-        return replace(self, **copies, _names={}, _symbols={}, _shown=set(self._shown))  # type: ignore[arg-type]
+        lists = list(self.known), list(self.zeros)
+        return Facts(self.argument, dict(self.pins), *lists, self.has_no_others, {}, {}, [*self._sums], {*self._shown})
 
     def pinned(self, expr: Expr) -> Expr:
         expr = sp.S(expr).xreplace(self.pins)
@@ -111,6 +112,11 @@ class Facts:
             self.zeros.append(expr)
         if not expr.has(REST) or expr == REST:
             self.known.append(self.formula(expr, relation))
+        else:  # what is known of a sum says nothing of its terms, so it can serve only as it stands
+            self._sums.append((expr, relation))
+
+    def states(self, expr: Expr, relation: str) -> bool:
+        return any(relation == known and is_zero(self.pinned(expr - one)) for one, known in self._sums)
 
     def formula(self, expr: Expr, relation: str) -> Formula:
         """Equivalent wherever `expr` is defined. Each integral becomes a symbol, and its sign is added to `known`."""
@@ -145,11 +151,12 @@ class Facts:
         return found
 
     def _named(self, factor: Expr) -> Expr:
-        """The factor as a polynomial: with a symbol for each function, and for the whole if it holds an integral."""
+        """The factor as a polynomial: with a symbol for each function, and one for all its integrals together."""
         if factor not in self._names:
             functions = (one for one in in_order(kernels(factor)) if not (one.is_Symbol or isinstance(one, Laplace)))
             plain = factor.xreplace({one: self._symbol_for(one) for one in functions})
-            self._names[factor] = self._integral(plain) if plain.has(Laplace) else plain
+            outside, inside = plain.as_independent(Laplace, as_Add=True)
+            self._names[factor] = outside + (self._integral(inside) if inside != 0 else 0)
         return self._names[factor]
 
     def _symbol_for(self, function: Expr) -> Expr:

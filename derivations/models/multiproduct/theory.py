@@ -18,6 +18,7 @@ from closedform.derivations.models.multiproduct.closed_form import (
     REST_UNSOLD,
     Laplace,
     Market,
+    NoFormula,
     Reader,
 )
 from closedform.derivations.models.multiproduct.facts import Facts, factored, is_zero
@@ -113,6 +114,8 @@ class _Case:
             is_signed = all(facts.has_sign(one, ">", step) for one in positive)
             if not (is_signed and facts.has_sign(market.derived("worth_knots", j)[0], "<=", step)):
                 raise NoProof("it was not shown that the closed form holds at every price")
+        if market.has_rest:  # every buyer takes exactly one product
+            facts.assume(market.value("q_total") - market.total(lambda j: market.value(f"q[{j}]")), "==")
         return facts
 
     def _reader(self, facts: Facts) -> Reader:
@@ -148,16 +151,19 @@ class _Case:
                     return self._show(
                         part.show, self._facts(given, uses_optimum=uses_optimum, has_no_others=has_no_others)
                     )
+                except NoFormula:
+                    raise
                 except NoProof as failure:
                     reason = reason or str(failure)
         raise NoProof(reason)
 
     def _show(self, show: Node, facts: Facts) -> None:
         reader = self._reader(facts)
-        if show.op == "==":
+        is_shown = False
+        if show.op in COMPARISONS:
             left, right = (reader.term(side, is_held=self.is_held) for side in show.args)
-            is_shown = self._vanishes(left - right, facts)
-        else:
+            is_shown = self._vanishes(left - right, facts) if show.op == "==" else facts.states(left - right, show.op)
+        if not is_shown and show.op != "==":
             denial = self._formula(show, reader, facts, holds=False, is_whole=True)
             is_shown = facts.rules_out("The conclusion follows from the signs of its factors", denial, 2)
         if not is_shown:
