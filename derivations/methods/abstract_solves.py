@@ -17,7 +17,8 @@ from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.runtime.expressions.evaluate import evaluate_exactly
 from closedform.runtime.expressions.tree import Node
 
-Term = Test = Any  # z3 ships no type information
+Term = Any  # z3 ships no type information
+Test = Any
 Scope = Mapping[str, Term]
 BASIC = "basic"  # the group of facts that every attempt gets
 _RELATIONS = {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "!=": ne}

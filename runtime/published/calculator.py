@@ -59,6 +59,8 @@ class Calculator:
         if operation in STATISTICS:
             columns = (np.array([self._evaluate(arg, one, over) for one in over]) for arg in node.args)
             return _statistic(operation, *columns)
+        if operation == "and":  # an earlier test may guard a value that does not always exist
+            return all(self._evaluate(arg, case, over) for arg in node.args)
         if operation in ("base", "change"):
             base = self._evaluate(node.args[0], replace(case, settings=case.settings | case.baseline), over)
             return base if operation == "base" else 100 * (self._evaluate(node.args[0], case, over) - base) / base

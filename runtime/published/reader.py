@@ -1,11 +1,13 @@
 """Read a published file, and check it against the names of the model."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 
 from closedform.runtime.errors import excerpt
+from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.files import parse_toml, read_text
 from closedform.runtime.primitives import Primitives
@@ -18,10 +20,10 @@ from closedform.runtime.structured.model import StructuredModel
 
 _CASE_KEYS = ("set", "baseline", "grid")
 _CELL_KEYS = (*_CASE_KEYS, "value", "decimals")
-_FILE_KEYS = (*_CASE_KEYS, "source", "idle", "causes", "tables", "figures")
+_FILE_KEYS = (*_CASE_KEYS, "source", "idle", "causes", "studies", "tables", "figures")
 _TABLE_KEYS = (*_CELL_KEYS, "name", "about", "rows", "columns", "printed", "differences")
 _FIGURE_KEYS = (*_CELL_KEYS, "name", "over", "printed", "gap", "cause")
-_MOST_DECIMALS = 15
+_MOST_DECIMALS, _MOST_POINTS = 15, 100_000
 
 
 def read_publication(path: Path, model: Primitives | StructuredModel) -> Publication:
@@ -104,12 +106,38 @@ class _Reader:
         over: list[Case] = []
         if isinstance(entry.data.get("over"), str):
             over = [cell.case for cell in tables[entry["over"].choice(tables, "tables")].cells]
+        elif isinstance(entry.data.get("over"), dict) and "study" in entry["over"]:
+            studies = self.file.get("studies", {}).table()
+            names = entry["over"].table(("study",))["study"].items()
+            over = [case for name in names for case in self.study(entry, studies[name.choice(studies, "studies")])]
         elif "over" in entry:
             over = [self.case([entry, point]) for point in self.axis(entry["over"]).values()]
         cell = self.cell(name, "", printed, [entry], over)
         if "cause" in entry or "gap" in entry:
             return replace(cell, difference=Difference(self.cause(entry), entry["gap"].number()))
         return cell
+
+    def study(self, figure: Entry, study: Entry) -> list[Case]:
+        """Every combination of the values of its inputs."""
+        axes = {
+            name: self.levels(name, entry) for name, entry in study.table(self.model.parameters, "parameters").items()
+        }
+        if not 0 < math.prod(map(len, axes.values())) <= _MOST_POINTS or not axes:
+            raise study.error("the study is empty or too large", f"Give it 1 to {_MOST_POINTS:,} points.")
+        base = self.case([figure])
+        points = (dict(zip(axes, point, strict=True)) for point in product(*axes.values()))
+        return [replace(base, settings=base.settings | point) for point in points]
+
+    def levels(self, name: str, entry: Entry) -> list[Node]:
+        """A list of values, or `count` equally spaced ones between two formulas, with the ends left out."""
+        if not isinstance(entry.data, dict):
+            return [self.setting(name, value) for value in entry.items()]
+        entry.table(("above", "below", "count"))
+        ends = {key: read_formula(entry[key], self.model.parameters, {}) for key in ("above", "below")}
+        if (count := entry["count"].number()) not in range(1, _MOST_POINTS + 1):
+            raise entry["count"].error(f"{count} is not a count", f"Give a whole number, 1 to {_MOST_POINTS:,}.")
+        steps = (f"above + (below - above)*{step}/{int(count) + 1}" for step in range(1, int(count) + 1))
+        return [parse(text, entry.place).substitute(ends) for text in steps]
 
     def cell(self, row: str, column: str, printed: Entry, layers: list[Entry], over: Sequence[Case] = ()) -> Cell:
         """Later layers override earlier ones: the table, its row, then its column."""

@@ -1,8 +1,8 @@
 """What holds of one announcer for every load, rival's speed and threshold. Each step is checked on the stored formulas.
 
-`psi(C, s)` is the transform of the time between overflows: `passage_step` applied C + 1 times to 0. One standard theorem
-is used: with renewal arrivals, an exponential server is stable if and only if `psi(C, 0) > 1/speed`, and its mean wait
-is then the one at whose discount `psi` equals `1/speed`.
+`psi(C, s)` is the transform of the time between overflows: `passage_step` applied C + 1 times to 0. One standard
+theorem is used: with renewal arrivals, an exponential server is stable if and only if `psi(C, 0) > 1/speed`, and its
+mean wait is then the one at whose discount `psi` equals `1/speed`.
 """
 
 from collections.abc import Callable
@@ -25,8 +25,8 @@ _SERIES_TERMS = 5
 _cancelled = cache(sp.cancel)
 
 
-def silent_range(share: Any, wait: Any, load: Any) -> list[Any]:
-    return [share > 0, share < 1, wait > 0, load * share < 1]
+def silent_range(share: Any, wait: Any, load: Any, speed: Any) -> list[Any]:
+    return [share > 0, share < 1, wait > 0, load * share < 1, load - load * share < speed]
 
 
 def share_range(share: Any, load: Any) -> list[Any]:
@@ -97,7 +97,9 @@ def equal_waits(known: Lemmas) -> None:
     known.identity("The share of Regime 0 is a root of the gap between the waits", a * SHARE**2 + b * SHARE + c - gap)
     load = known.formula("load_at_wait", "load", wait, SPEED)
     premises = [*_DOMAIN, sp.Eq(gap, 0), side * gap.diff(SHARE) >= 0]
-    known.show("At that root both queues are stable", premises, *silent_range(SHARE, wait, LOAD), sp.Eq(load, LOAD))
+    known.show(
+        "At that root both queues are stable", premises, *silent_range(SHARE, wait, LOAD, SPEED), sp.Eq(load, LOAD)
+    )
     more = sp.Symbol("more")
     low, high = (known.formula("load_at_wait", "load", one, SPEED) for one in (WAIT, WAIT + more))
     known.show("A longer common wait needs a higher load", [SPEED > 0, WAIT > 0, more > 0], high > low)
@@ -171,7 +173,7 @@ def settled_thresholds(known: Lemmas) -> None:
     far, whole = known.formula("far_wait", "wait", LOAD, SPEED), sp.Eq(count, 1) | sp.Eq(count, 2) | (count >= 3)
     heaviest = _solved(far - count, LOAD)
     known.show(
-        "D_inf < K bounds the load, and the bound is the worst case", [*_DOMAIN, whole, far < count], LOAD < heaviest
+        "D_inf < K bounds the load, and the bound is the worst case", [*_DOMAIN, whole, far < count], heaviest > LOAD
     )
     discount, level = known.equation(count + 1)
     # The excess of 1/psi over 1/level. It must be negative at level K.
@@ -197,7 +199,8 @@ def settled_thresholds(known: Lemmas) -> None:
     def series(n: Expr) -> Expr:
         return sum(sp.expand_func(sp.binomial(n, k)) * y**k for k in range(_SERIES_TERMS))
 
-    small = sp.Or(*(sp.Eq(count, k) for k in range(_SERIES_TERMS - 2)), count >= _SERIES_TERMS - 2)
+    last = _SERIES_TERMS - 2
+    small = sp.Or(*(sp.Eq(count, k) for k in range(last)), count >= last)
     step = "By induction, a whole power of 1 + y is at least the first five terms of its series"
     known.show(step, [y > 0, small], series(sp.S.Zero) <= 1, (1 + y) * series(count) >= series(count + 1))
     total = sp.expand((series(count + 1) - 1) / y).subs(y, 1 / slope - 1)
@@ -207,6 +210,17 @@ def settled_thresholds(known: Lemmas) -> None:
     step = "Those terms make e negative at level K, so D(K) < K + 1"
     known.show(step, [SPEED > 0, count >= 1], bottom > 0, *(part > 0 for part in parts))
     known.goal.note("So each threshold after the first is at least C_inf, and from the third on at most C_inf + 1")
+
+
+def brackets_far_wait(known: Lemmas, function: str, where: Any, *, from_above: bool) -> bool:
+    """Whether a stated bound really is one. An edited inequality need not be."""
+    bound, far = (known.formula(name, "wait", LOAD, SPEED) for name in (function, "far_wait"))
+    try:
+        step = f"Where {where}, the bound {bound} is {'at least' if from_above else 'at most'} D_inf"
+        known.show(step, [*_DOMAIN, where], bound >= far if from_above else bound <= far)
+    except NoProof:
+        return False
+    return True
 
 
 @cache

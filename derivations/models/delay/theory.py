@@ -12,8 +12,9 @@ from closedform.derivations.language.shapes import Shape
 from closedform.derivations.language.structured_claims import LIMIT, flat_model
 from closedform.derivations.methods.abstract_solves import BASIC, Scope, Test, Translator, Unknowns
 from closedform.derivations.models.delay.derivation import RATES
-from closedform.derivations.models.delay.facts import CLOSED, ORDER, RANGE, SILENT, SMALL, WAITS, Market, Values
+from closedform.derivations.models.delay.facts import CLOSED, ORDER, RANGE, SILENT, SMALL, WAITS, Market
 from closedform.derivations.models.delay.lemmas import Lemmas
+from closedform.derivations.models.delay.values import Values
 from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.structured.goal import Goal
 from closedform.runtime.structured.inputs import requirements

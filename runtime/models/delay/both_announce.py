@@ -53,7 +53,8 @@ class Queues:
         """A first guess. Nobody waits at the slower server until `fast` are at the other, so those levels stay."""
         depth = math.log(10) * (digits or _FLOAT_DIGITS) + 1
         first_wait = self.fast + 2 if digits else min(self.fast + 2, Fraction(_FLOAT_RANGE / self.decay))
-        reach = math.ceil((depth + math.log(self.fast)) / math.log(8 + self.fast))
+        # Under a heavy load, a customer whom the band keeps stays for long, and so counts for more in the waits.
+        reach = math.ceil((depth + math.log(self.fast / min(self.decay, 1))) / math.log(8 + self.fast))
         return replace(self, top=math.ceil(first_wait + depth / self.decay), reach=reach)
 
     def solve(self, digits: int | None) -> Outcome:

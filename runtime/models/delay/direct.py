@@ -47,6 +47,7 @@ def check(model: StructuredModel, inputs: Inputs, answer: Answer, digits: int | 
             direct["Mrev_L"] = sum(follower.announcer(one)[1] for one in cycle) / len(cycle)
     for name, chain in (("MQ_lb", "central_queue"), ("MQ_ub", "jockeying")):
         law = _law(primitive(chain, arrivals, max(own, rival), min(own, rival)))
+        findings.require(min(law.values()) >= 0, f"the queue of {chain} grows without end")
         direct[name] = max(own, rival) * (1 - sum(law[state] for state in set(primitive("fast_idle")))) / arrivals
     both, lost = Lattice(arrivals, own, rival, coin).solve(digits)
     direct |= both | {"MQ": both["MR2_L"] if own > rival else 1 - both["MR2_L"]}

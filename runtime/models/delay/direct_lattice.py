@@ -34,7 +34,7 @@ class Lattice:
         ratio, depth = float(max(self.own / self.rival, self.rival / self.own)), 2.31 * ((digits or 10) + 2)
         decay = math.log1p((self.own + self.rival) / self.arrivals - 1)
         top = math.ceil((depth + 3) / decay + min(ratio + 3, math.inf if digits else 720 / decay))
-        reach = math.ceil((depth + math.log(ratio)) / math.log(7 + ratio))
+        reach = math.ceil((depth + math.log(ratio / min(decay, 1))) / math.log(7 + ratio))
         if digits:
             totals = self._refined(top, reach, math.ceil(3.33 * (digits + 8) + 1.45 * (ratio + 3) * decay))
         else:
