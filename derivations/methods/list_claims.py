@@ -44,7 +44,7 @@ def split(given: tuple[Node, ...], show: Node) -> Iterator[tuple[tuple[Node, ...
 class ListClaim:
     goal: Goal
     meaning: Callable[[str], Term | None]  # the formula for a value, if it has one
-    followers: Callable[[Expr, Expr], dict[Expr, Expr]]  # the slope in a parameter of each value that moves with it
+    followers: Callable[[Expr, Expr, str], dict[Expr, Expr]]  # the slope or chord of each value that a parameter moves
     logic: Logic = field(default_factory=Logic)
     extremes: dict[Expr, Test] = field(default_factory=dict)  # the symbol for a least or greatest entry, and its axiom
 
@@ -101,16 +101,16 @@ class ListClaim:
         last = steps.pop() if steps and steps[-1].startswith(step) else step
         steps += [*(reason for reason in reasons if reason not in steps), last]
 
-    def along(self, term: Term, axis: Node) -> tuple[Expr, dict[Expr, Expr]]:
+    def along(self, term: Term, axis: Node, kind: str) -> tuple[Expr, dict[Expr, Expr]]:
         """The parameter that `axis` names, and the slopes of what follows it in the term."""
         parameter = self.goal.model.parameters.get(axis.text) if axis.op == "name" else None
         if not parameter or parameter.over or term.expr.has(Case, *self.extremes):
             raise Unsupported(f"this change in {excerpt(str(axis))}")
-        return sp.Symbol(axis.text), self.followers(term.expr, sp.Symbol(axis.text))
+        return sp.Symbol(axis.text), self.followers(term.expr, sp.Symbol(axis.text), kind)
 
     def _monotone(self, show: Node) -> tuple[Test, Test]:
         term, compare = self.terms.term(show.args[0], {}), self.logic.compare
-        parameter, slopes = self.along(term, show.args[1])
+        parameter, slopes = self.along(term, show.args[1], "chord")
         step = sp.Symbol(f"rise in {parameter}")
         later = {parameter: parameter + step} | {value: value + rate * step for value, rate in slopes.items()}
         if any(one.has(*later) or one.has(*self.extremes) or _has_index(one) for one in term.divisors):
@@ -157,7 +157,7 @@ class _ClaimTerms(Terms):
             return self._extreme(node, scope)
         if node.op == "call" and node.text == "diff" and node.args[1].text not in scope:
             term = self.term(node.args[0], scope)
-            parameter, slopes = self.claim.along(term, node.args[1])
+            parameter, slopes = self.claim.along(term, node.args[1], "slope")
             total = sum((slope(term.expr, value) * rate for value, rate in slopes.items()), slope(term.expr, parameter))
             return Term(total, term.over, term.divisors)
         return super().term(node, scope)

@@ -17,7 +17,7 @@ from closedform.derivations.methods.list_logic import Premises, Test, for_all, f
 from closedform.derivations.methods.list_terms import Total, entry, moved, place, simplest, slope, solved_for
 from closedform.derivations.models.solar_tariff.market import ADOPTS, CLASSES, PRICE, Market, names_of
 
-MOST, MARGIN = sp.Symbol("V"), entry("t - p_s", CLASSES)
+MOST, MARGIN = sp.Symbol("V"), entry("(t - p_s)", CLASSES)
 _HERE, _THERE = place(CLASSES), other_place(CLASSES)
 Direction = dict[Expr, Expr]  # how far each scalar unknown moves
 
@@ -132,7 +132,7 @@ class Family:
             "The utility meets its target, and no outlay rises by more than V", [compare(self.balance, "=="), *tests]
         )
 
-    def slope_bounds(self, parameter: Expr, rate: Expr) -> Fact | None:
+    def slope_bounds(self, rate: Expr, parameter: Expr) -> Fact | None:
         """On each chord of V, in a parameter that enters the utility's constraint alone."""
         market, pull = self.market, simplest(slope(self.balance, parameter))
         others = sp.Tuple(*self.bills.values(), *market.rises, market.price, market.volume, market.share)
@@ -142,7 +142,9 @@ class Family:
             return None
         rates = [-pull * _along(rise, self.lever) / _along(self.balance, self.lever) for rise in self.rises]
         tests = [for_some(CLASSES, z3.Or(*(self.compare(rate, op, one) for one in rates))) for op in ("<=", ">=")]
-        words = f"{_named(self.lever)} offsets any change in {parameter}, so each chord of V lies between the least"
+        words = (
+            f"Moving {_named(self.lever)} offsets any change in {parameter}, so each chord of V lies between the least"
+        )
         return Fact(f"{words} and the greatest rate at which that moves an outlay", tests)
 
     def _own_charges(self) -> Iterator[Expr]:
@@ -205,4 +207,4 @@ def _along(expr: Expr, direction: Direction) -> Expr:
 
 
 def _named(direction: Direction) -> str:
-    return " and ".join(map(str, direction))
+    return " with ".join(map(str, direction))

@@ -24,6 +24,7 @@ from closedform.derivations.models.solar_tariff.market import (
 )
 from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.structured.goal import Goal
+from closedform.runtime.errors import excerpt
 from closedform.runtime.expressions.tree import COMPARISONS, Node
 from closedform.runtime.structured.lists import code_of
 from closedform.runtime.structured.model import Formula
@@ -49,7 +50,7 @@ def prove(goal: Goal) -> None:
 class _Argument:
     goal: Goal
     given: tuple[Node, ...]
-    slopes: dict[Expr, Expr] = field(default_factory=dict)  # the symbol for V's slope in each parameter
+    slopes: dict[Expr, Expr] = field(default_factory=dict)  # each symbol for a slope of V, with its parameter
 
     def __post_init__(self) -> None:
         self.model, self.market = self.goal.model, _market(self.goal.model)
@@ -69,8 +70,9 @@ class _Argument:
             raise NoProof("a divisor may be zero, or a function undefined")
         if not any(map(self._values_in, (*later, show))):
             return self._derive(step, conclusion, [[], self._stage_one()])
-        if not (needed or self._is_feasible):
-            self._derive(f"Where no tariff is feasible, {show}", z3.Implies(_INFEASIBLE, conclusion), [[]])
+        words, without = "It holds where no tariff is feasible", z3.Implies(_INFEASIBLE, conclusion)
+        if not (needed or self._is_feasible or self.premises.imply(words, without)):
+            raise NoProof("the theorems on this structure do not show that a tariff is feasible")
         return self._derive(step, z3.Implies(_SOLVED, conclusion), self._theorems())
 
     def _derive(self, step: str, conclusion: Test, attempts: Iterator[list[Fact]] | Sequence[list[Fact]]) -> None:
@@ -78,7 +80,7 @@ class _Argument:
             if self.premises.adding(*(test for fact in facts for test in fact.tests)).imply(step, conclusion):
                 self.claim.conclude([fact.words for fact in facts], step)
                 return
-        raise NoProof(f"the theorems on this structure do not give that {step.removeprefix('Hence ')}")
+        raise NoProof(f"the theorems on this structure do not give {excerpt(step.removeprefix('Hence '))}")
 
     def _theorems(self) -> Iterator[list[Fact]]:
         """The fewest first, since z3 is quicker with few."""
@@ -86,7 +88,6 @@ class _Argument:
         family = self.family
         if self.slopes:
             yield list(filter(None, (family.slope_bounds(*pair) for pair in self.slopes.items())))
-            return
         yield [family.floor()]
         yield [family.adoption()]
         if ceiling := list(filter(None, [family.ceiling()])):
@@ -134,20 +135,22 @@ class _Argument:
             return Term(self.family.substitution.get(entry(name, CLASSES), entry(name, CLASSES)), CLASSES)
         return None
 
-    def _followers(self, expr: Expr, parameter: Expr) -> dict[Expr, Expr]:
+    def _followers(self, expr: Expr, parameter: Expr, kind: str) -> dict[Expr, Expr]:
         """The symbol for the slope of each value in `expr` that moves with the parameter."""
         names, market = names_of(expr), self.market
         moves_adopters = "s" not in self.claim.held and sp.Tuple(market.read("W"), market.volume).has(parameter)
-        unknown = {*self.model.values, "rank", STATUS, MARGIN.name, *(one.name for one in self.slopes.values())}
+        unknown = {*self.model.values, "rank", STATUS, MARGIN.name, *(one.name for one in self.slopes)}
         if names & (unknown - {MOST.name}) or (moves_adopters and names & {ADOPTS.name, MOST.name}):
             raise Unsupported(f"how these values move with {parameter}")
         if MOST.name not in names:
             return {}
-        return {MOST: self.slopes.setdefault(parameter, sp.Symbol(f"slope of V in {parameter}"))}
+        self.slopes[rate := sp.Symbol(f"{kind} of V in {parameter}")] = parameter
+        return {MOST: rate}
 
     def _values_in(self, node: Node) -> bool:
         """Whether it may speak of the second stage."""
-        second = {*self.model.values, STATUS, *({"rank"} - self.claim.held), "T0", "T1"}
+        varied = (name for formulas in self.model.variants[FAMILY].values() for name in formulas)
+        second = {*self.model.values, STATUS, *({"rank"} - self.claim.held), *varied}
         return not second.isdisjoint(self.claim.names(node))
 
     def _surely_needed(self, node: Node) -> set[str]:

@@ -15,7 +15,8 @@ from closedform.runtime.structured.lists import flattened, mapped
 from closedform.runtime.structured.model import StructuredModel
 from closedform.runtime.verification import Verification
 
-_FLOAT_DIGITS, _MOST_LISTED, _CONFIRMED = 12, 20, 20
+_FLOAT_DIGITS, _CONFIRMED = 12, 20
+_MOST_LISTED, _MOST_ENUMERATED = 20, 6  # classes whose every set, and whose every ordering, is tried
 
 
 def check(model: StructuredModel, inputs: Inputs, answer: Answer, digits: int | None, seed: int) -> Verification:
@@ -137,11 +138,15 @@ def _check_rivals(rivals: Rivals, most: Fraction | None, findings: Findings) -> 
         findings.require(not (system and system.adding(rivals.ordered(order))), problem)
         return "the held ordering"
     count = math.factorial(len(rivals.adopters)) * math.factorial(len(primitives.classes) - len(rivals.adopters))
-    if not system or rivals.has_a_set_with_no_lowest(system):
-        return f"all {count:,} orderings, by a bound that they share"
-    try:
+    orderings = f"{count:,} orderings" if count < 10**9 else f"{count:.1e} orderings"
+    if not system or rivals.has_a_lasting_tie() or rivals.has_a_set_with_no_lowest(system):
+        return f"all {orderings}, by constraints that they share"
+    if len(primitives.classes) <= _MOST_ENUMERATED:
         found = rivals.feasible_order(system, set(primitives.classes))
+        findings.require(found is None, f"{problem}, with the classes in the order {[one + 1 for one in found or ()]}")
+        return f"all {orderings}, by enumeration"
+    try:
+        findings.require(not rivals.has_feasible_tariff(system), problem)
     except Unfinished:
-        return f"only some of the {count:,} orderings, so a better tariff is not ruled out"
-    findings.require(found is None, f"{problem}, with the classes in the order {[one + 1 for one in found or ()]}")
-    return f"all {count:,} orderings, by enumeration"
+        return f"only some of the {orderings}, so a better tariff is not ruled out"
+    return f"all {orderings}, case by case"

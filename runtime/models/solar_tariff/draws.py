@@ -6,13 +6,15 @@ from typing import Any
 
 from closedform.runtime.structured.model import Layout
 
+_TRIES = 40
+
 
 def drawn(random: Random, layout: Layout) -> dict[str, Any]:
     classes, bounds = range(int(layout["I"])), int(layout.get("K", 0))
-    step = random.choice((1000, 1000, 500, 10))
-    output = sorted(step * n for n in random.sample(range(1, max(5000 // step, len(classes)) + 1), len(classes)))
-    demand = [step * random.randint(6000 // step, 9000 // step) for _ in classes]
-    levels = sorted({*demand, *(d - g for d, g in zip(demand, output, strict=True))})
+    step = random.choice((1000, 1000, 1000, 10))
+    # The best of several tries has few levels of net demand, so classes share them and each can have its own rate.
+    tries = (_usage(random, len(classes), step) for _ in range(random.choice((1, 5, _TRIES, _TRIES))))
+    levels, demand, output = min(tries, key=lambda usage: len(usage[0]))
     ends = [*levels[:-1], *(levels[-1] + step * n for n in range(max(bounds - len(levels) + 1, 0)))]
     is_plain = random.random() < 0.6  # all of a class install, and there is one old rate
     settings: dict[str, Any] = {
@@ -27,10 +29,16 @@ def drawn(random: Random, layout: Layout) -> dict[str, Any]:
         "Delta_C": random.choice((0, 0, -50, 20, 100, 1000)),
         "k_c": Fraction(random.choice((0, 0, 5, 10, 30)), 1000),
     }
-    if random.random() < 0.6:
+    if random.random() < 0.7:
         order = random.sample(classes, len(classes))
         adopters = order[random.randrange(len(order)) :]
         settings["s"] = [int(one in adopters) for one in classes]
-        if random.random() < 0.5:
+        if random.random() < 0.6:
             settings["rank"] = [order.index(one) + 1 for one in classes]
     return settings
+
+
+def _usage(random: Random, size: int, step: int) -> tuple[list[int], list[int], list[int]]:
+    output = sorted(step * n for n in random.sample(range(1, max(5000 // step, size) + 1), size))
+    demand = [step * random.randint(6000 // step, 9000 // step) for _ in output]
+    return sorted({*demand, *(d - g for d, g in zip(demand, output, strict=True))}), demand, output

@@ -14,6 +14,7 @@ from typing import Any
 from closedform.runtime.methods.linear_programmes import Affine, Point, Programme, Row, at_most, below
 
 Classes = frozenset[int]
+Keys = list[tuple[Any, Any]]
 
 
 class TooManyProgrammes(Exception):
@@ -56,23 +57,21 @@ class Orderings:
 
     def best(self, root: Programme) -> Optimum | None:
         """Best first, so the first cell whose optimum is a limit of feasible tariffs holds the infimum."""
-        if root.inside is None or not isinstance(found := self._examined(root), frozenset):
-            return None if root.inside is None else found  # type: ignore[return-value]
+        found = self._examined(root) if self._keys_apart(root) else None
+        if not isinstance(found, frozenset):
+            return found
         if not (sequenced := self._sequenced(root)):
             return None
         floor, promising = sequenced
-        queue, turns = list[tuple[Any, int, Programme]](), count(0, -1)
-        cells = [root, promising]
-        while True:
-            for cell in cells:
-                if cell.value is not None:
-                    heapq.heappush(queue, (max(cell.value, floor), next(turns), cell))
+        cells, queue, turns = [root, promising], list[tuple[Any, int, Programme]](), count(0, -1)
+        while not isinstance(found, Optimum):
+            for cell in (cell for cell in cells if cell.value is not None):
+                heapq.heappush(queue, (max(cell.value, floor), next(turns), cell))
             if not queue:
                 return None
-            cell = heapq.heappop(queue)[2]
-            if isinstance(found := cell.inside and self._examined(cell), Optimum):  # type: ignore[assignment]
-                return found
+            found = self._examined(cell := heapq.heappop(queue)[2])
             cells = list(self._branches(cell, found)) if isinstance(found, frozenset) else []
+        return found
 
     def _sequenced(self, root: Programme) -> tuple[Any, Programme] | None:
         """Lawler's rule: put lowest the class that it costs least to put there. Gives a lower bound and a cell.
@@ -97,27 +96,33 @@ class Orderings:
         return floor, self._narrowed(root, rows)
 
     def _examined(self, cell: Programme) -> Optimum | Classes | None:
-        """The optimum, or a set to branch on, or None if two thresholds tie throughout the cell.
+        """The optimum, or a set to branch on, or None if the cell holds no feasible tariff."""
+        if cell.inside is None or cell.limit is None:
+            return None
+        if broken := self._broken_set(self._keys(cell.limit, cell.inside)):
+            return broken
+        if not (keys := self._keys_apart(cell)):
+            return None
+        return self._broken_set(keys) or Optimum(cell.limit, sorted(range(len(keys)), key=keys.__getitem__))
 
-        Tariffs just inside the optimum are ordered by their thresholds there, and then by those at an inner point.
-        """
-        limit, apart = cell.limit, cell
-        assert limit is not None
-        while apart.inside is not None:
-            keys = [(threshold.at(limit), threshold.at(apart.inside)) for threshold in self.thresholds]
-            if broken := self._broken_set(keys):
-                return broken
+    def _keys(self, limit: Point, inside: Point) -> Keys:
+        """Just inside the optimum, thresholds compare as they do there, and then as at an inner point."""
+        return [(threshold.at(limit), threshold.at(inside)) for threshold in self.thresholds]
+
+    def _keys_apart(self, cell: Programme) -> Keys | None:
+        """With no tie. None if two thresholds tie throughout the cell."""
+        apart: Programme | None = cell
+        while apart and apart.inside is not None and cell.limit is not None:
+            keys = self._keys(cell.limit, apart.inside)
             order = sorted(range(len(keys)), key=keys.__getitem__)
             if not (tie := next((pair for pair in pairwise(order) if keys[pair[0]] == keys[pair[1]]), None)):
-                return Optimum(limit, order)
+                return keys
             # A cut by an open half-space cannot make another pair tie throughout, so no choice is regretted.
-            trials = (self._narrowed(apart, self._chain(chain)) for chain in (order, tie, tie[::-1]))
-            if not (separated := next((trial for trial in trials if trial.inside is not None), None)):
-                break
-            apart = separated
+            trials = [self._narrowed(apart, self._chain(chain)) for chain in (order, tie, tie[::-1])]
+            apart = next((trial for trial in trials if trial.inside is not None), None)
         return None
 
-    def _broken_set(self, keys: list[tuple[Any, Any]]) -> Classes | None:
+    def _broken_set(self, keys: Keys) -> Classes | None:
         if min(keys[one] for one in self.adopters) > (self.price, self.price):
             return self.adopters
         broken = []

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from flint import fmpq
 from closedform.runtime.methods.strict_systems import Inequality, System
 from closedform.runtime.models.solar_tariff.replay import Numbers, Primitives
 
-ALWAYS_FINISHED, _MOST_TESTS = 6, 1500  # classes, and partial orderings tried for more classes than that
+_MOST_WORK = 1_000_000  # in rows added, each times the square of the number of unknowns
 
 
 class Unfinished(Exception):
@@ -24,7 +26,7 @@ class Rivals:
 
     primitives: Primitives
     outcome: Numbers  # who adopts, and the solar price
-    tests: int = 0
+    work: int = 0
 
     def __post_init__(self) -> None:
         primitives, names = self.primitives, self.primitives.unknowns
@@ -33,6 +35,7 @@ class Rivals:
         self.adopters = {one for one in primitives.classes if self.outcome[f"s[{one + 1}]"] == 1}
         self.thresholds = [self._line(one) for one in primitives.thresholds(self.probes)]
         self.price = self._line(self.outcome["p_s"])
+        self._price_for = cache(lambda volume: self._line(primitives.price(volume)))
 
     def common(self) -> Iterator[Inequality]:
         balance = self._line(self.primitives.balance(self.probes))
@@ -52,6 +55,10 @@ class Rivals:
     def system(self, inequalities: Iterable[Inequality]) -> System | None:
         return System.unconstrained(len(self.primitives.unknowns)).adding(inequalities)
 
+    def has_a_lasting_tie(self) -> bool:
+        """Whether two classes have the same threshold under every tariff."""
+        return len({tuple(line) for line in self.thresholds}) < len(self.thresholds)
+
     def has_a_set_with_no_lowest(self, system: System) -> bool:
         """Some class is the lowest of any set. If none can be, that rules out every ordering at once."""
         left, point = set(self.primitives.classes), np.array([1, *system.point], dtype=object)
@@ -65,13 +72,36 @@ class Rivals:
     def feasible_order(self, system: System, left: set[int]) -> list[int] | None:
         """Builds orderings from the lowest class up, and drops each beginning that no tariff keeps."""
         for one in sorted(left - self.adopters or left):
-            self.tests += 1
-            if self.tests > _MOST_TESTS and len(self.thresholds) > ALWAYS_FINISHED:
-                raise Unfinished
             narrower = system.adding([*self._unattractive(one, left), *self._under(one, sorted(left - {one}))])
             if narrower and (rest := self.feasible_order(narrower, left - {one})) is not None:
                 return [one, *rest]
         return None if left else []
+
+    def has_feasible_tariff(self, system: System) -> bool:
+        """For many classes: take any tariff, and split into the ways to mend one thing that is wrong with it."""
+        if (cases := self._cases(np.array([1, *system.point], dtype=object))) is None:
+            return True
+        self.work += sum(map(len, cases)) * len(self.primitives.unknowns) ** 2
+        if self.work > _MOST_WORK:
+            raise Unfinished
+        return any(self.has_feasible_tariff(one) for one in map(system.adding, cases) if one)
+
+    def _cases(self, point: Any) -> list[list[Inequality]] | None:
+        levels = [line @ point for line in self.thresholds]
+        order = sorted(self.primitives.classes, key=levels.__getitem__, reverse=True)
+        for size in (len(self.adopters), *range(1, len(order) + 1)):
+            buyers = set(order[:size])
+            if any(
+                line @ point < 0 or (is_strict and line @ point == 0)
+                for line, is_strict in self._unattractive(order[size - 1], buyers)
+            ):
+                lowest = sorted(buyers - self.adopters or buyers)
+                return [
+                    [*self._unattractive(one, buyers), *self._under(one, [x for x in lowest if x != one])]
+                    for one in lowest
+                ]
+        ties = (pair for pair in pairwise(order) if levels[pair[0]] == levels[pair[1]])
+        return next(([[*self._under(one, [other])], [*self._under(other, [one])]] for one, other in ties), None)
 
     def _unattractive(self, one: int, buyers: set[int]) -> Iterator[Inequality]:
         """That the firm gains nothing by the price at which `one` is the last of `buyers` to buy."""
@@ -79,7 +109,7 @@ class Rivals:
             yield self.price - self.thresholds[one], False
         elif self.primitives.inputs["ic"]:
             volume = sum(self.primitives.volumes[other] for other in buyers)
-            yield self._line(self.primitives.price(Fraction(volume))) - self.thresholds[one], True
+            yield self._price_for(volume) - self.thresholds[one], True
 
     def _under(self, one: int, others: Sequence[int]) -> Iterator[Inequality]:
         return ((self.thresholds[other] - self.thresholds[one], True) for other in others)

@@ -21,7 +21,7 @@ from closedform.runtime.structured.model import Layout
 from closedform.runtime.structured.solver import Solver
 from closedform.runtime.structured.unroll import Unroller
 
-MOST_CLASSES, MOST_LISTED_CLASSES, MOST_UNKNOWNS, MOST_PROGRAMMES = 32, 16, 100, 30_000
+MOST_CLASSES, MOST_LISTED_CLASSES, MOST_UNKNOWNS, MOST_PROGRAMMES = 32, 16, 100, 10_000
 _WELFARE_DIGITS = 60
 _EVEN, _FLAT, _BETWEEN = "equal split", "flat", "discounts"
 _LIMIT = "V is an infimum, and the tariff is a limit of feasible ones. Other tariffs may have the same V."
