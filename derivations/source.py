@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from closedform.derivations.language.data_files import with_samples
+from closedform.derivations.language.data_files import with_samples, without_samples
 from closedform.derivations.language.files import read_any
 from closedform.derivations.language.reader import read_model
 from closedform.runtime.errors import ModelError, excerpt, suggest
@@ -43,6 +43,10 @@ class Source:
     @property
     def is_built_in(self) -> bool:
         return self.file in built_in_files() and not self.changes
+
+    @property
+    def as_written(self) -> str:
+        return without_samples(self.text)
 
     @property
     def digest(self) -> str:

@@ -196,6 +196,7 @@ def test_a_changed_file_is_derived_again_and_the_result_needs_no_file(cli, tmp_p
     Path("model/days.csv").write_text("day,sold\n1,30\n4,10\n5,21\n")
     assert json.loads(cli("solve", "model/shop.toml", "--json").stdout)["values"]["q"] == 21
     assert "the 3 values of column 'sold' in days.csv" in cli("derive", "model/shop.toml", "--out", "out").stdout
+    assert Source.find("model/shop.toml").as_written == Path("model/shop.toml").read_text()
     shutil.rmtree("model")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(samples, "_known", {})

@@ -132,7 +132,7 @@ MISTAKES = [
     (payoff("q", random={"D": "Normel(0, 1)"}), "random.D", "'Normel'", "Did you mean 'Normal'?"),
     (payoff("q", random={"D": "Normal(0)"}), "random.D", "Normal(0)", "Normal(mean, sd)"),
     (payoff("q", random={"D": "Discrete([1, 2], [1])"}), "random.D", "one probability for each", "Discrete("),
-    (payoff("q", random={"D": "Empirical('a.csv', 'x')"}), "random.D", "Empirical", "Discrete"),
+    (payoff("q", random={"D": "Empirical('a.csv')"}), "random.D", "wrong arguments", '"column"'),
     (payoff("q", random={"A": "Normal(0, 1)", "B": "Normal(A, 1)"}), "random.B", "'A'", "define"),
     (payoff("q", define={"x": "y + 1", "y": "2*x"}), "define.x", "x -> y -> x", "without the others"),
     (payoff("q", define={"price": "2"}), "define.price", "parameters.price", "Rename"),
@@ -226,8 +226,8 @@ def test_a_file_may_have_a_byte_order_mark_and_windows_line_ends(tmp_path, encod
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"title = 'a'\n# \xe9", "line 2: the text is not UTF-8"), (b"#" * (limits.FILE_BYTES + 1), "1,000,000 bytes")],
-    ids=["latin-1", "too large"],
+    [(b"title = '\xc3\xa9'\n# \xe9 ", "line 2: .* not UTF-8"), (b"#" * (limits.FILE_BYTES + 1), "1,000,000 bytes")],
+    ids=["two encodings", "too large"],
 )
 def test_a_file_that_is_not_a_short_text_is_refused(tmp_path, content, message):
     (tmp_path / "m.toml").write_bytes(content)

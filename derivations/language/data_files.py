@@ -46,6 +46,10 @@ def with_samples(text: str, file: str, changes: Sequence[str], folder: Path) -> 
     return text
 
 
+def without_samples(text: str) -> str:
+    return text.partition(f"\n[[{TABLE}]]\n")[0]
+
+
 def loaded_samples(tables: Any, place: str) -> Loaded:
     """What `with_samples` appended."""
     found: Loaded = {}

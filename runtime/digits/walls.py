@@ -66,7 +66,8 @@ class Walls:
         found += [item for item in self._own(term) if not item[0].random]
         if term.op == "E":
             laws = self.graph.laws
-            names = sorted(term.args[0].random, key=lambda x: (laws[x].is_discrete, laws[x].kind == "Empirical", x))
+            sizes = {name: len(law.sample.units) for name, law in laws.items() if law.kind == "Empirical"}
+            names = sorted(term.args[0].random, key=lambda name: (laws[name].is_discrete, sizes.get(name, 0), name))
             left = self.remaining(term.args[0], tuple(names))
             found += [(branch, order) for wall, order in left.items() for branch in self.branches(wall)]
         return self.merged(found)

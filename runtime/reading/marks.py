@@ -11,6 +11,7 @@ from closedform.runtime.reading.sheets import ONE_COLUMN, Line, Sheet
 _NAMES = {POINT: "point", COMMA: "comma"}
 _CUSTOM = {",": POINT, ";": COMMA}  # a spreadsheet separates with semicolons where the comma is taken
 _NEIGHBOUR_ROWS = 10_000
+_BARE = re.compile(r"-?[0-9]{1,99}([.,])[0-9]{1,99}")  # most cells, which need no closer look
 _TWO_WAYS_IN_FORMULA = re.compile(r"(?<![\w.])[1-9][0-9]{0,2}\.[0-9]{3}(?![0-9])")
 
 
@@ -27,6 +28,8 @@ class Marks:
 
     def numeral(self, cell: str, column: int, line: int) -> str | None:
         """The number in a cell as a plain decimal, or None if it holds something else."""
+        if (bare := _BARE.fullmatch(cell)) and self.settled.get(column, ("",))[0] == bare[1]:
+            return cell.replace(COMMA, POINT)
         readings = {mark: read_numeral(cell, mark) for mark in _NAMES}
         if readings[POINT] == readings[COMMA]:
             if readings[POINT] is None:
