@@ -101,7 +101,7 @@ class BirthDeath:
         for order, step in enumerate(steps, 1):
             terms = [n**i * power**j for i, j in product(range(order), range(order + 1))]
             unknowns = sp.symbols(f"c:{len(terms)}", cls=sp.Dummy)
-            trial = sum(unknown * term for unknown, term in zip(unknowns, terms, strict=True))
+            trial = sp.Add(*(unknown * term for unknown, term in zip(unknowns, terms, strict=True)))
             earlier = [one.subs({n: n - 1, power: power * self.ratio}, simultaneous=True) for one in (*found, trial)]
             gap = sp.Poly(sp.expand(trial - step.subs(zip(below, earlier, strict=False))), n, power)
             (solution,) = sp.linsolve([*gap.coeffs(), trial.subs({n: -1, power: 1})], unknowns)

@@ -81,7 +81,7 @@ class Values:
             "MR1_F_ub": lambda: leader.bound("wait_at_least", 0),
             "MQ_lb": lambda: market.pooled("central_queue"),
             "MQ_ub": lambda: market.pooled("jockeying"),
-            **{name: lambda name=name: market.both[name] for name in ("MR2_L", "DR2_L", "DR2_F", "WR2", "MQ")},  # type: ignore[misc]
+            **{name: lambda name=name: market.both[name] for name in ("MR2_L", "DR2_L", "DR2_F", "WR2", "MQ")},
         }
 
     def _long_run(self) -> dict[str, Callable[[], Term]]:

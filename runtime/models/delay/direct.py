@@ -41,7 +41,8 @@ def check(model: StructuredModel, inputs: Inputs, answer: Answer, digits: int | 
     findings = Findings(mpmath.mpf(10) ** -digits if digits else 1e-9)
     length = sum(len(str(max(one.numerator, one.denominator))) for one in (arrivals / own, rival / own))
     with localcontext(prec=2 * (digits or 20) + 40 + 6 * length, Emax=MAX_EMAX, Emin=MIN_EMIN):
-        leader, follower = Pair(*map(decimal, (arrivals, own, rival))), Pair(*map(decimal, (arrivals, rival, own)))
+        leader = Pair(decimal(arrivals), decimal(own), decimal(rival))
+        follower = Pair(leader.arrivals, leader.rival, leader.own)
         direct = _regimes_0_and_1(leader, int(inputs["C1"]) if "C1" in inputs else None) | _bounds(leader, primitive)
         if cycle := follower.cycle(follower.threshold_after(follower.equal_waits()[1])):
             direct["Mrev_L"] = sum(follower.announcer(one)[1] for one in cycle) / len(cycle)
@@ -103,18 +104,18 @@ def _bounds(pair: Pair, primitive: _Primitives) -> dict[str, Any]:
 def _law(moves: list[list[Fraction]]) -> dict[Fraction, Fraction]:
     """By removing one state after another. The last state stands for its whole geometric tail."""
     states = sorted({state for move in moves for state in move[:2]})
-    rates = {(i, j): sum(move[2] for move in moves if move[:2] == [i, j]) for i in states for j in states}
-    tail = rates[states[-2], states[-1]] / Fraction(rates[states[-1], states[-2]])
+    rates = {(i, j): Fraction(sum(move[2] for move in moves if move[:2] == [i, j])) for i in states for j in states}
+    tail = rates[states[-2], states[-1]] / rates[states[-1], states[-2]]
     for place in range(len(states) - 1, 0, -1):
         gone, kept = states[place], states[:place]
-        leaving = Fraction(sum(rates[gone, j] for j in kept))
+        leaving = sum(rates[gone, j] for j in kept)
         for i in kept:
             rates[i, gone] /= leaving
             for j in kept:
                 rates[i, j] += rates[i, gone] * rates[gone, j]
     weights = {states[0]: Fraction(1)}
     for state in states[1:]:
-        weights[state] = sum(weight * rates[i, state] for i, weight in weights.items())
+        weights[state] = Fraction(sum(weight * rates[i, state] for i, weight in weights.items()))
     weights[states[-1]] /= 1 - tail
     return {state: weight / sum(weights.values()) for state, weight in weights.items()}
 

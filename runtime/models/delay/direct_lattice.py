@@ -36,7 +36,7 @@ class Lattice:
         top = math.ceil((depth + 3) / decay + min(ratio + 3, math.inf if digits else 720 / decay))
         reach = math.ceil((depth + math.log(ratio / min(decay, 1))) / math.log(7 + ratio))
         if digits:
-            totals = self._refined(top, reach, math.ceil(3.33 * (digits + 8) + 1.45 * (ratio + 3) * decay))
+            totals: list[Any] = self._refined(top, reach, math.ceil(3.33 * (digits + 8) + 1.45 * (ratio + 3) * decay))
         else:
             totals = self._by_parts(top, reach)
         _, to_own, to_rival, ahead_own, ahead_rival, lost = totals

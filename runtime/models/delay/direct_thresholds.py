@@ -28,7 +28,7 @@ def floor(number: Decimal) -> int:
     return math.floor(number + _resolution() * abs(number))
 
 
-def _after(step: list[list[Any]], times: int, start: list[Any]) -> list[Decimal]:
+def _after(step: Any, times: int, start: list[Any]) -> list[Decimal]:
     """`start` after so many linear steps, up to a common factor."""
     matrix, vector = np.array(step, dtype=object) * _ONE, np.array(start, dtype=object)
     while times:
@@ -91,7 +91,7 @@ class Pair:
     def gaps(self, threshold: int) -> tuple[Decimal, Decimal]:
         """Two moments of the time from one overflow to the next, from the first move out of each level."""
         hold, back = 1 / self.arrivals, self.own / self.arrivals
-        square = [hold**2, 2 * hold * back, back**2, 0]
+        square: list[Any] = [hold**2, 2 * hold * back, back**2, 0]
         # One, the mean time to rise a level, its square, and the second moment.
         step = [[1, 0, 0, 0], [hold, back, 0, 0], square, [*(2 * term for term in square[:3]), back]]
         one, mean, _, second = _after(step, threshold + 1, [1, 0, 0, 0])
