@@ -132,7 +132,6 @@ class _Question:
             collector.add(*denial, *self.unknowns.gaps(from_numbers=SMALL in groups))
             collector.add(*(fact for group in (BASIC, *groups) for fact in facts.get(group, ())))
             systems[collector.sexpr()] = collector
-        fullest = collector.sexpr()  # only its solutions may be real counterexamples
         for seconds, strategy in product(_SECONDS[: self.goal.decider.rounds or 1], _STRATEGIES):
             for script in list(systems):
                 reply = solver.ask(script, strategy, seconds)
@@ -140,6 +139,5 @@ class _Question:
                     return self.goal.unsatisfiable(step, systems[script].assertions())
                 if reply.answer == "sat":
                     del systems[script]
-                if reply.answer == "sat" and script == fullest:
                     self.goal.hint({name: value for name, value in reply.model.items() if name in self.scope})
         raise NoProof("the facts that are known of these values do not imply it")

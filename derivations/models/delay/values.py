@@ -88,7 +88,7 @@ class Values:
         market, leader = self.market, self.market.leader
         return {
             "D1_F": lambda: self._time(self.first.rival_wait),
-            "C2": lambda: market.unknowns.floor(self.first.rival_wait) + 1,
+            "C2": lambda: leader.after(self.first.rival_wait).count,
             "C_lo": lambda: leader.cycle[0].count,
             "C_hi": lambda: leader.cycle[1].count,
             "cycle": lambda: 2 - _flag(self._converges()),
