@@ -26,7 +26,8 @@ def helper_imports(used: set[str], library: str) -> list[str]:
     samples = "precise_samples" if library == "precise" else "samples"
     lines = []
     apart = {samples: used & _SAMPLE_HELPERS, "remainders": used & {"power_tail"}}
-    for module, names in ({library: used.intersection(HELPERS).difference(*apart.values())} | apart).items():
+    modules = {library: used.intersection(HELPERS).difference(*apart.values())} | apart
+    for module, names in sorted(modules.items()):
         if names:
             lines += [f"from closedform.runtime.special.{module} import (", *(f"    {n}," for n in sorted(names)), ")"]
     return lines
