@@ -17,6 +17,9 @@ class _WithNamedFunctions(Lowering):
     """An outline may speak of functions that have only a name, such as `F(x)`."""
 
     def expression(self, node: Node) -> Expr:
+        if node.op == "call" and node.text == "root":
+            a, b, c, sign = map(self.expression, node.args)
+            return (sign * sp.sqrt(b**2 - 4 * a * c) - b) / (2 * a)
         try:
             return super().expression(node)
         except (KeyError, TypeError):
