@@ -137,7 +137,7 @@ def test_twenty_classes_are_checked_against_every_ordering():
 
 
 def test_a_check_that_is_cut_short_says_so(monkeypatch):
-    settings = classes(7) | {"tariff": "tiered", "Delta_S": 50}
+    settings = classes(7, 4) | {"tariff": "nevada", "Delta_S": 50}
     assert "case by case" in solved(settings).verification.method
     monkeypatch.setattr(rivals, "_MOST_WORK", 0)
     assert "not ruled out" in solved(settings).verification.method
@@ -193,7 +193,7 @@ def test_reproduce_shows_the_infeasible_tariff(cli):
         ({"Delta_S": 0}, "Delta_S"),
         ({"g[1]": 8000, "e[1]": 4000}, r"g\[i\] < g\[i \+ 1\]"),
         ({"s": [0, 0, 0, 0]}, "s == 1"),
-        ({"rank": [1, 1, 2, 3]}, "rank"),
+        ({"rank": [1, 1, 2, 3]}, "same place"),
         ({"tariff": "flat"}, "not a choice"),
         (classes(33), "33 customer classes, and the limit is 32"),
         ({"tariff": "tiered", "bounds": list(range(200))}, "limit is 100"),

@@ -101,7 +101,7 @@ class Programme:
     @cached_property
     def limit(self) -> Point | None:
         """An optimum of the closure, or None if even that is empty. Raises Unbounded."""
-        return self._closed and dict(zip(self.variables, self._closed.vertex, strict=True))
+        return dict(zip(self.variables, self._closed.vertex, strict=True)) if self._closed else None
 
     @cached_property
     def value(self) -> Any:

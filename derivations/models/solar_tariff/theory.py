@@ -11,7 +11,7 @@ from closedform.derivations.calculus.cases import Case, Expr
 from closedform.derivations.language.structured_claims import STATUS
 from closedform.derivations.methods.list_claims import ListClaim, split
 from closedform.derivations.methods.list_logic import Test, for_all
-from closedform.derivations.methods.list_terms import Term, Terms, Total, Unsupported, entry, place
+from closedform.derivations.methods.list_terms import Scope, Term, Terms, Total, Unsupported, entry, place
 from closedform.derivations.models.solar_tariff.families import MARGIN, MOST, Fact, Family
 from closedform.derivations.models.solar_tariff.market import (
     ADOPTS,
@@ -62,7 +62,7 @@ class _Argument:
     def prove(self, show: Node) -> None:
         later = [node for node in self.given if node not in self.on_inputs]
         step = f"Hence {show}"
-        needed = {name for node in (*later, show) for name in self._surely_needed(node)}
+        needed = {name for node in (*later, show) for name in self._surely_needed(node, {})}
         if needed and needed - {"p_s", "V", "V_even", "t"} - {one.name for one in self.family.unknowns}:
             return self.goal.note(f"This family does not report what {show} needs")
         conclusion, is_defined = self.claim.conclusion(later, show)
@@ -116,8 +116,8 @@ class _Argument:
 
     @cached_property
     def _is_feasible(self) -> bool:
-        holds_rank = "rank" in self.claim.held
-        reason = self.family.feasibility(has_incentives=self.goal.layout.get("ic", True), holds_rank=holds_rank)
+        has_incentives, holds_rank = bool(self.goal.layout.get("ic", True)), "rank" in self.claim.held
+        reason = self.family.feasibility(has_incentives=has_incentives, holds_rank=holds_rank)
         if reason:
             self.goal.note(reason)
         elif "ic" not in self.goal.layout:
@@ -153,18 +153,26 @@ class _Argument:
         second = {*self.model.values, STATUS, *({"rank"} - self.claim.held), *varied}
         return not second.isdisjoint(self.claim.names(node))
 
-    def _surely_needed(self, node: Node) -> set[str]:
-        """The values without which a point is outside the claim."""
-        is_shape = node.op == "call" and node.text.endswith("creasing")
-        sides = node.args if node.op in COMPARISONS else node.args[:1] if is_shape else ()
+    def _surely_needed(self, node: Node, scope: Scope) -> set[str]:
+        """The values without which a point is outside the claim, whatever the sizes."""
+        name, args = node.text if node.op == "call" else node.op, node.args
+        if name == "all" and [str(arg) for arg in args[2:]] == ["1", CLASSES]:
+            return self._surely_needed(args[0], {**scope, args[1].text: Term(sp.Symbol(f"#{args[1].text}!"))})
+        if name == "implies":  # a premise that the sizes and texts settle would hide its conclusion
+            is_open = args[0].op in COMPARISONS and self._quantities(args[0].args, scope)
+            return self._surely_needed(args[1], scope) if is_open else set()
+        sides = args if name in COMPARISONS else args[:1] if name.endswith("creasing") else ()
+        return self._quantities(sides, scope) & self.model.values.keys()
+
+    def _quantities(self, sides: Sequence[Node], scope: Scope) -> set[str]:
+        """Those that are outside every choice and every total."""
         terms, found = Terms(self.model, self.claim.formulas, self.goal.chosen), set[str]()
         for side in sides:
             try:
-                term = terms.term(side.args[0] if side.op == "call" and side.text == "diff" else side, {})
+                term = terms.term(side.args[0] if side.op == "call" and side.text == "diff" else side, scope)
             except Unsupported:
                 continue
             if term.over not in (None, CLASSES):
                 return set()
-            hidden = dict.fromkeys(term.expr.atoms(Case, Total), sp.Dummy())
-            found |= names_of(term.expr.xreplace(hidden)) & self.model.values.keys()
-        return found
+            found |= names_of(term.expr.xreplace(dict.fromkeys(term.expr.atoms(Case, Total), sp.Dummy())))
+        return found & self.model.quantities.keys()

@@ -6,17 +6,17 @@ from typing import Any
 
 from closedform.runtime.structured.model import Layout
 
-_TRIES = 40
+_TRIES = 100
 
 
 def drawn(random: Random, layout: Layout) -> dict[str, Any]:
     classes, bounds = range(int(layout["I"])), int(layout.get("K", 0))
-    step = random.choice((1000, 1000, 1000, 10))
+    step = random.choice((1000, 1000, 1000, 1000, 10))
     # The best of several tries has few levels of net demand, so classes share them and each can have its own rate.
-    tries = (_usage(random, len(classes), step) for _ in range(random.choice((1, 5, _TRIES, _TRIES))))
+    tries = (_usage(random, len(classes), step) for _ in range(random.choice((1, _TRIES, _TRIES, _TRIES))))
     levels, demand, output = min(tries, key=lambda usage: len(usage[0]))
     ends = [*levels[:-1], *(levels[-1] + step * n for n in range(max(bounds - len(levels) + 1, 0)))]
-    is_plain = random.random() < 0.6  # all of a class install, and there is one old rate
+    is_plain = random.random() < 0.7  # all of a class install, and there is one old rate
     settings: dict[str, Any] = {
         "d": demand,
         "g": output,
@@ -33,7 +33,7 @@ def drawn(random: Random, layout: Layout) -> dict[str, Any]:
         order = random.sample(classes, len(classes))
         adopters = order[random.randrange(len(order)) :]
         settings["s"] = [int(one in adopters) for one in classes]
-        if random.random() < 0.6:
+        if random.random() < 0.7:
             settings["rank"] = [order.index(one) + 1 for one in classes]
     return settings
 

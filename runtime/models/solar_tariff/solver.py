@@ -33,6 +33,8 @@ class TariffSolver(Solver):
     def solve(self, inputs: Inputs, digits: int | None) -> Answer:
         layout = layout_of(self.model, inputs)
         _require_at_most(int(layout["I"]), MOST_CLASSES, "customer classes", "Merge similar classes.")
+        if "rank" in inputs and len(set(inputs["rank"])) < layout["I"]:
+            raise ModelError("rank", "two classes have the same place", f"Use each of 1 to {layout['I']} once.")
         try:
             formulas = Formulas(self.code, "exact", dict(inputs), layout)
             (volumes,) = formulas.each("volume", "I")
