@@ -65,11 +65,13 @@ def _outline(sheet: Sheet, rates: Rates, tie: Expr, saved: Expr, added: Expr) ->
     sigma, periods, least, later, stock, total, stocks, block = map(sheet.fresh, names)
     sheet.heading("Lot sizing")
     sheet.say("A best plan splits into blocks without stock at their ends, and fills all but a block's first vehicle.")
-    sheet.show(stock, "=", later - rates.capacity * Floor(later / rates.capacity), lead="Before a block's later demand")
+    sheet.show(
+        stock, "=", later - rates.capacity * Floor(later / rates.capacity), lead="Given the later demand of a block:"
+    )
     vehicles = -Floor(-total / rates.capacity)
-    sheet.show(block, "=", rates.charge * vehicles + rates.holding * stocks, lead="The cost of a block")
+    sheet.show(block, "=", rates.charge * vehicles + rates.holding * stocks, lead="The cost of a block:")
     sheet.heading("Thresholds of sigma = a/c")
-    sheet.show(sigma, "=", tie, lead="Two plans cost the same")
+    sheet.show(sigma, "=", tie, lead="Two plans cost the same:")
     most = (periods - 1) * rates.capacity
-    sheet.show(sigma, "<", tie.subs({saved: 1, added: most}), lead="The fewest vehicles are best")
-    sheet.show(sigma, ">", tie.subs({saved: 1, added: least}), lead="No stock is held (rmin is the least last load)")
+    sheet.show(sigma, "<", tie.subs({saved: 1, added: most}), lead="The fewest vehicles are best:")
+    sheet.show(sigma, ">", tie.subs({saved: 1, added: least}), lead="No stock is held (rmin is the least last load):")

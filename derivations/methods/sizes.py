@@ -17,6 +17,8 @@ from closedform.runtime.structured.lists import flattened
 from closedform.runtime.structured.model import Formula, Layout, StructuredModel
 from closedform.runtime.structured.unroll import number_node
 
+_Part = tuple[Statement, tuple[str, ...]]  # with those of its free variables that are indices
+
 
 @dataclass(frozen=True)
 class Case:
@@ -40,25 +42,25 @@ def _formulas(model: StructuredModel) -> dict[str, Formula]:
 
 
 def domain_of(model: StructuredModel, site: Site) -> Term:
-    """The assumptions that can be read for every size."""
-    found = []
-    for rule in (part for whole in model.assume for part in whole.conjuncts()):
+    """The assumptions on parameters that can be read for every size."""
+    found, rules = [], (part for whole in model.assume for part in whole.conjuncts())
+    for rule in (rule for rule in rules if model.decisions.keys().isdisjoint(rule.names())):
         with suppress(NoProof):
             found.append(guarded(Indexer(_formulas(model)).test(rule, site)))
     return joined("and", found)
 
 
-def _opened(statement: Statement, taken: set[str]) -> Iterator[Statement]:
+def _opened(statement: Statement, taken: set[str], indices: tuple[str, ...] = ()) -> Iterator[_Part]:
     """An `all` at the top makes its index a free variable."""
     for part in elementary(statement):
         show = part.show
         if is_call(show, "all") and len(show.args) == 4 and show.args[1].text not in {*taken, *part.free}:
             body, index, first, last = show.args
             given = (*part.given, Node("<=", (first, index)), Node("<=", (index, last)))
-            free, whole = (*part.free, index.text), (*part.whole, (index.text, None))
-            yield from _opened(replace(part, show=body, given=given, free=free, whole=whole), taken)  # type: ignore[arg-type]
+            inner = replace(part, show=body, given=given, free=(*part.free, index.text))
+            yield from _opened(inner, taken, (*indices, index.text))
         else:
-            yield replace(part, given=tuple(test for node in part.given for test in node.conjuncts()))
+            yield replace(part, given=tuple(test for node in part.given for test in node.conjuncts())), indices
 
 
 def _as_written(goal: Goal) -> Statement:
@@ -77,17 +79,17 @@ def cases_of(goal: Goal, values: Mapping[str, Callable[..., Term]], *, is_sized:
     sizes = [
         make("==", inputs[name], number(int(goal.layout[name]))) for name in model.dimensions if name in goal.layout
     ]
-    for part in _opened(_as_written(goal), {*inputs, *formulas, *values, *model.quantities}):
-        text, held, least = excerpt(str(part.show), 200), part.hold, dict(part.whole)
+    for part, indices in _opened(_as_written(goal), {*inputs, *formulas, *values, *model.quantities}):
+        text, held, whole = excerpt(str(part.show), 200), part.hold, {*indices, *dict(part.whole)}
         if shape := Shape.of(part.show):
             known = {name for name, term in inputs.items() if not term.is_list} | {*model.decisions, *part.free}
-            if not known >= set(shape.axes) or least.keys() & set(shape.axes):
+            if not known >= set(shape.axes) or whole & set(shape.axes):
                 raise NoProof("a shape is known only over a real number that is not in a list")
             held, part = (*held, *model.decisions.keys() & shape.axes), shape.between_points(part)
-        site = inputs | {name: make("whole" if name in least else "name", text=name) for name in (*held, *part.free)}
+        site = inputs | {name: make("whole" if name in whole else "name", text=name) for name in (*held, *part.free)}
         site |= {name: Indexer().term(node, {}) for name, node in part.fix.items() if "[" not in name}
         pins = [Node("==", (name_node(name), node)) for name, node in part.fix.items() if "[" in name]
-        pins += [Node(">=", (name_node(name), number_node(low))) for name, low in least.items() if low is not None]
+        pins += [Node(">=", (name_node(name), number_node(low))) for name, low in part.whole]
         indexer = Indexer(formulas, values)
         show, *given = (guarded(indexer.test(node, site)) for node in (part.show, *part.given, *pins))
         sites = list({tuple(one.items()): one for one in (site, *indexer.sites)}.values())

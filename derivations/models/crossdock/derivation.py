@@ -3,6 +3,7 @@
 import sympy as sp
 
 from closedform.derivations.methods.lot_sizing import derive_rates, only_root, slopes
+from closedform.derivations.models.crossdock.meaning import VALUES
 from closedform.derivations.structured.sheet import Sheet
 
 _SCALARS = ("W", "U", "c_cd", "c_d", "c_lp", "h_cd", "h", "h_lp")
@@ -17,6 +18,8 @@ def _require_shape(sheet: Sheet) -> None:
             raise sheet.error(
                 name, "the structure crossdock needs this parameter", "State it as the built-in model does."
             )
+    for name in sorted({*VALUES, "sigma_jumps"} - {*model.values, *model.decisions, "status"}):
+        raise sheet.error(name, "the structure crossdock reports this value", "Declare it as the built-in model does.")
     shared = {name for name in model.numeric_parameters if not model.parameters[name].over} - set(_SCALARS)
     for name, count in _ARGUMENT_COUNTS.items():
         formula = sheet.formula(name, count)
@@ -38,7 +41,7 @@ def derive(sheet: Sheet) -> None:
     )
     sheet.function("threshold", [own, weight], {"price": threshold}, "The price at which a plant is indifferent.")
     sheet.heading("Outsourcing")
-    sheet.show(price, "<=", threshold, lead="A plant outsources")
+    sheet.show(price, "<=", threshold, lead="A plant outsources if")
     sheet.say("Profit rises with the price between thresholds, so the provider compares the thresholds alone.")
 
     top = sheet.primitive("top", demand)
@@ -47,5 +50,5 @@ def derive(sheet: Sheet) -> None:
     unused = sp.factor(mean_stock - least_stock)
     sheet.function("peak", [demand], {"top": top, "unused": unused}, "The highest demand, and the mean that is left.")
     sheet.heading("Uncertain demand")
-    sheet.show(sheet.fresh("served"), "=", top, lead="A plan must serve")
-    sheet.show(sheet.fresh("unused"), "=", unused, lead="On average, each period adds to all later stock")
+    sheet.show(sheet.fresh("served"), "=", top, lead="A plan must meet the highest demand:")
+    sheet.show(sheet.fresh("unused"), "=", unused, lead="On average, each period adds to all later stock:")
