@@ -12,6 +12,8 @@ from typing import Any
 from closedform.runtime.methods.bracketed_newton import NoConvergence, Numerics
 from closedform.runtime.methods.screening import Formulas
 
+_PLAIN_STEPS = 12
+
 
 class Unlimited(Exception):
     """The set has no end on some axis."""
@@ -37,6 +39,7 @@ class SetChooser:
     written: Collection[str]  # the names of the generated functions, which say what has a closed form
     numerics: Numerics
     _latest: dict[str, Any] = field(default_factory=dict)  # each kind of root starts from the one before
+    _rectangles: dict[float, tuple[Any, Any]] = field(default_factory=dict)  # their corners, by virtual taste
     _chosen: dict[Any, PurchaseSet] = field(default_factory=dict)
 
     def _root(self, kind: str, function: Any, hi: Any, start: Any = None) -> Any:
@@ -88,11 +91,34 @@ class SetChooser:
             elif y2 < x2:
                 self._chosen[phi] = PurchaseSet("cut", x1, x2, y1, y2, *self._cut_totals(x1, x2, y1, phi))
             else:
-                x1, x2 = self._rectangle(x1, x2, phi)
+                x1, x2 = self._continued(x1, x2, phi) or self._rectangle(x1, x2, phi)
+                self._rectangles[float(phi)] = x1, x2
                 self._chosen[phi] = PurchaseSet("rectangle", x1, x2, x1, x2, *self.formulas("rectangle", x1, x2))
         if (chosen := self._chosen[phi]).benefit != chosen.benefit or chosen.cost != chosen.cost:
             raise NoConvergence
         return chosen
+
+    def _continued(self, most1: Any, most2: Any, phi: Any) -> tuple[Any, Any] | None:
+        """Plain Newton steps from the nearest rectangle so far. None once they leave the bounds, or concavity."""
+        if not self._rectangles:
+            return None
+        rough = float(phi)
+        x1, x2 = self._rectangles[min(self._rectangles, key=lambda other: abs(other - rough))]
+        for _ in range(_PLAIN_STEPS):
+            gain1, bend1, square = self.formulas("margin_1", x1, x2, phi)
+            gain2, bend2, _ = self.formulas("margin_2", x2, x1, phi)
+            if not (bend1 < 0 and (determinant := bend1 * bend2 - square**2) > 0):
+                break
+            step1, step2 = (
+                (square * gain2 - bend2 * gain1) / determinant,
+                (square * gain1 - bend1 * gain2) / determinant,
+            )
+            x1, x2 = x1 + step1, x2 + step2
+            if not (0 < x1 <= most1 and 0 < x2 <= most2):
+                break
+            if max(abs(step1) / x1, abs(step2) / x2) <= self.numerics.settled:
+                return x1, x2
+        return None
 
     def _rectangle(self, most1: Any, most2: Any, phi: Any) -> tuple[Any, Any]:
         """The gain from `x1`, while `x2` responds, rises through a saddle and then falls through the maximum."""
