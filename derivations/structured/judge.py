@@ -1,12 +1,13 @@
 """Give a structured model's claim its verdict. The solver's numbers refute, and the structure's theory proves."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import islice, product
 from random import Random
 from time import monotonic
-from typing import Any
+from typing import Any, get_args
 
 from closedform.derivations.folders import derived_folder
 from closedform.derivations.language.claims import (
@@ -31,9 +32,10 @@ from closedform.derivations.structured.goal import Goal, prove
 from closedform.derivations.structured.instances import Shelf, ShelfInstance
 from closedform.runtime.errors import ModelError
 from closedform.runtime.expressions.tree import Node
+from closedform.runtime.results import Status
 from closedform.runtime.structured.derived import Structured
 from closedform.runtime.structured.inputs import default_inputs, layout_of
-from closedform.runtime.structured.lists import stem
+from closedform.runtime.structured.lists import code_of, stem
 from closedform.runtime.structured.model import Layout
 from closedform.runtime.structured.unroll import FALSE
 
@@ -125,11 +127,19 @@ class StructureJudge:
         except Refuted as refutation:
             verdict = refutation.quarry.verdict(claim.text, refutation.counterexample)
             supplied = f"; the claim supplied {claim.supplied}" if claim.supplied else ""
-            return replace(verdict, method=verdict.method + supplied)
+            return replace(verdict, method=verdict.method + supplied, findings=self._in_words(verdict.findings))
         except OutOfTime:
             pass
         points, steps = _tested(tasks), [step for task in tasks if task.proof for step in task.proof.steps]
         return Verdict(claim.text, "open", f"{reason}; the search tested {points} points", steps=steps, points=points)
+
+    def _in_words(self, lines: list[str]) -> list[str]:
+        """Formulas see a text as a large whole number."""
+        choices = (choice for one in self.derived().primitives.quantities.values() for choice in one.choices)
+        words = {str(code_of(word)): word for word in (*get_args(Status), *choices)}
+        return [
+            re.sub(r"(?<![\d.])\d+(?![\d.])", lambda number: words.get(number[0], number[0]), line) for line in lines
+        ]
 
     def _layouts(self, written: Written) -> Iterator[dict[str, Any]]:
         """The default sizes and texts first, and then a seeded few of the small ones."""
@@ -196,7 +206,9 @@ class StructureJudge:
             if found.is_exact or self.proves(holds, instance.shelf.layout, task.written.assume):
                 shown = quarry.verdict("", found)
                 point = ", ".join(f"{name} = {value}" for name, value in (shown.counterexample or {}).items())
-                task.proof = Proof([f"It holds at {point}", *shown.findings, *shown.commands], {"an exact example"})
+                task.proof = Proof(
+                    [f"It holds at {point}", *self._in_words(shown.findings), *shown.commands], {"an exact example"}
+                )
 
     def _proof(self, task: _Task, lemmas: list[WrittenClaim]) -> Proof:
         written, proof = task.written, Proof()

@@ -55,6 +55,7 @@ class Unroller:
     macros: Mapping[str, Formula] = field(default_factory=dict)  # further formulas, like the primitives
     pinned: set[str] = field(default_factory=set)  # the whole numbers whose values in the layout were used
     _steps: int = 0
+    _lists: dict[str, Unrolled] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._formulas = self.model.formulas(self.layout) | dict(self.macros)
@@ -125,8 +126,10 @@ class Unroller:
                 raise Unsized(name)
             return number_node(code_of(self.layout[name]))  # type: ignore[arg-type]
         if name in model.quantities:
-            shape = [self.size(dimension) for dimension in model.quantities[name].over]
-            return filled(shape, lambda path: Node("name", text=entry_name(name, path)))
+            if name not in self._lists:
+                shape = [self.size(dimension) for dimension in model.quantities[name].over]
+                self._lists[name] = filled(shape, lambda path: Node("name", text=entry_name(name, path)))
+            return self._lists[name]
         if name in model.dimensions:
             return number_node(self.size(name))
         if name in model.defines:
