@@ -311,5 +311,6 @@ def test_the_theory_follows_an_edited_primitive():
     assert (is_proved(*claim), is_proved(*claim, EDITED)) == (True, False)
 
 
-def test_an_example_proves_that_the_linear_tariff_can_be_infeasible():
-    assert judge_of(Source.find("solar-tariff")).verdict("prop_2").verdict == "proved"
+@pytest.mark.parametrize(("name", "verdict"), [("prop_2", "proved"), ("prop_4", "refuted")])
+def test_exact_examples_settle_claims_on_feasibility(name, verdict):
+    assert judge_of(Source.find("solar-tariff")).verdict(name).verdict == verdict
