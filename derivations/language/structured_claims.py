@@ -51,7 +51,8 @@ class Written:
 
     def statement(self, model: StructuredModel, layout: Layout) -> Statement:
         """Raises Unsized if it needs more than the layout has. A whole number that bounds an index is pinned."""
-        unroller = Unroller(model, layout, self.place, self.shorthand)
+        spellings: dict[Node, Node] = {}
+        unroller = Unroller(model, layout, self.place, self.shorthand, spellings=spellings)
         given = [part for node in self.given for part in unroller.test(node).conjuncts()]
         show = TRUE if FALSE in given else unroller.test(self.show)
         flat = flat_model(model, layout)
@@ -60,7 +61,8 @@ class Written:
         fix = {name: value for name, value in self.fix.items() if name not in model.switches}
         fix |= {name: layout[name] for name in (*unroller.pinned, *self.sizes) if name in model.parameters}
         pins = {name: number_node(value) for name, value in flattened(fix).items()}
-        return Statement(show, tuple(given), pins, hold, self.free, self.assume, whole=tuple(self.whole.items()))
+        whole = tuple(self.whole.items())
+        return Statement(show, tuple(given), pins, hold, self.free, self.assume, whole=whole, shorthand=spellings)
 
 
 @dataclass(frozen=True)

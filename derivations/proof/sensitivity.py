@@ -23,7 +23,7 @@ from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.stages import games
 
-_SAMPLING_SECONDS, _MOST_POINTS = 3.0, 120
+_LEAST_SECONDS, _SAMPLING_SECONDS, _MOST_POINTS = 0.5, 3.0, 120
 _RELATIONS = {"+": ">", "-": "<", "0": "=="}
 Place = tuple[Instance, Point]
 
@@ -75,9 +75,11 @@ class SignTable:
         bench = self.bench
         bench.solver.deadline = float("inf")
         names = list(self.values)
-        seen = self._sampled(parameter, [name for name in names if self._depends(name, parameter)])
+        seen = self._sampled(parameter, [name for name in names if self._depends(name, parameter)], seconds)
+        confirmed_by = monotonic() + max(seconds, _SAMPLING_SECONDS)
         signs = {
-            name: self._from_samples(name, parameter, seen[name]) if name in seen else Sign("0", True) for name in names
+            name: self._from_samples(name, parameter, seen[name], confirmed_by) if name in seen else Sign("0", True)
+            for name in names
         }
         yield signs
         ended = monotonic() + seconds
@@ -107,7 +109,7 @@ class SignTable:
                 }
         return parameter in used
 
-    def _sampled(self, parameter: str, names: list[str]) -> dict[str, dict[str, list[Place]]]:
+    def _sampled(self, parameter: str, names: list[str], seconds: float) -> dict[str, dict[str, list[Place]]]:
         def read(site: Site) -> dict[str, tuple[str, float]]:
             found = {}
             for name in names:
@@ -121,7 +123,7 @@ class SignTable:
         seen: dict[str, dict[str, list[tuple[float, Place]]]] = {name: {} for name in names}
         for instance in self.bench.instances:
             points = [point for owner, point in self.places if owner is instance]
-            until = monotonic() + _SAMPLING_SECONDS
+            until = monotonic() + min(max(seconds / 2, _LEAST_SECONDS), _SAMPLING_SECONDS)
             # A slope needs several solves in turn, so a slow model finishes a few points before it starts more.
             batches = (points[:1], points[1:8], points[8:24], points[24:])
             ends = (math.inf, until, until, until)
@@ -137,9 +139,11 @@ class SignTable:
             for name, signs in seen.items()
         }
 
-    def _from_samples(self, name: str, parameter: str, seen: dict[str, list[Place]]) -> Sign:
+    def _from_samples(self, name: str, parameter: str, seen: dict[str, list[Place]], until: float) -> Sign:
         """Floats alone do not make a sign mixed."""
         if "+" in seen and "-" in seen:
+            if monotonic() > until:
+                return Sign("?")
             found = {
                 sign: next((place for place in seen[sign][:2] if self._has_sign(name, parameter, place, sign)), None)
                 for sign in "+-"

@@ -6,7 +6,7 @@ from typing import Any
 from closedform.runtime.markup import html_card
 
 SIGN_KEY = """+ and - are strict, +0 and -0 may also be zero, and mixed takes both signs, with the one at the defaults.
-A sign in brackets is only sampled. The others are proved. ? means that no derivative was found.
+A sign in brackets is only sampled. The others are proved. ? means that no sign was found in time.
 """
 
 

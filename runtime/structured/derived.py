@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -69,11 +69,10 @@ class Structured:
         evaluate = evaluate_exactly
         if digits:
             from closedform.runtime.structured.precision import evaluate_precisely as evaluate
-        unroller = Unroller(model, layout_of(model, inputs), "define")
         known = {name: as_number(value) for name, value in flattened(inputs | values).items()}
-        for name, node in model.defines.items():
+        for name, formulas in _unrolled_defines(model, tuple(layout_of(model, inputs).items())).items():
             with suppress(KeyError, ArithmeticError):
-                found[name] = mapped(lambda part: evaluate(part, known), unroller.unrolled(node))
+                found[name] = mapped(lambda part: evaluate(part, known), formulas)
         return found
 
     def check(self, inputs: Inputs, answer: Answer, digits: int | None = None, seed: int = 0) -> Verification | None:
@@ -132,6 +131,12 @@ class Structured:
             return to_decimal(leaf, digits)
 
         return mapped(converted, value)
+
+
+@lru_cache(32)
+def _unrolled_defines(model: StructuredModel, layout: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+    unroller = Unroller(model, dict(layout), "define")
+    return {name: unroller.unrolled(node) for name, node in model.defines.items()}
 
 
 def as_number(leaf: Any) -> Any:

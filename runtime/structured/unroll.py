@@ -54,6 +54,7 @@ class Unroller:
     place: str
     macros: Mapping[str, Formula] = field(default_factory=dict)  # further formulas, like the primitives
     pinned: set[str] = field(default_factory=set)  # the whole numbers whose values in the layout were used
+    spellings: dict[Node, Node] | None = None  # if given, it collects how each written-out formula was named
     _steps: int = 0
     _lists: dict[str, Unrolled] = field(default_factory=dict)
 
@@ -133,7 +134,7 @@ class Unroller:
         if name in model.dimensions:
             return number_node(self.size(name))
         if name in model.defines:
-            return self.unrolled(model.defines[name])
+            return self._noted(node, self.unrolled(model.defines[name]))
         if name in self._formulas or name in self._varied:
             return self._applied(node, scope)
         return node
@@ -153,7 +154,14 @@ class Unroller:
             raise self.error(node, cause, f"Write {name}({', '.join(formula.arguments)}).")
         arguments = {word: self.unrolled(arg, scope) for word, arg in zip(formula.arguments, given, strict=True)}
         outer = {word: item for word, item in scope.items() if word in self.model.random}
-        return self.unrolled(formula.body, outer | arguments)
+        written = Node(node.op, tuple(arguments.values()) if node.args else (), name)
+        return self._noted(written, self.unrolled(formula.body, outer | arguments))
+
+    def _noted(self, written: Node, meaning: Unrolled) -> Unrolled:
+        is_plain = all(isinstance(part, Node) for part in (meaning, *written.args))
+        if self.spellings is not None and is_plain and meaning.size > written.size + 2:
+            self.spellings[meaning] = written
+        return meaning
 
     def _whole(self, node: Node, scope: Scope) -> int:
         formula = self.unrolled(node, scope)
