@@ -50,7 +50,7 @@ class Verdict:
         if with_steps:
             lines += [f"{number}. {step}" for number, step in enumerate(self.steps, 1)]
         if self.counterexample:
-            lines += [f"At {self.point}:", *self.findings]
+            lines += [f"At {self.point}:", *dict.fromkeys(self.findings)]
         if repair := self.repair:
             lines += [f"It holds in the regime: {regime}" for regime in repair.holds_in]
             lines += [f"It is proved given {repair.condition}"] * (repair.condition is not None)

@@ -154,13 +154,13 @@ class Unroller:
             raise self.error(node, cause, f"Write {name}({', '.join(formula.arguments)}).")
         arguments = {word: self.unrolled(arg, scope) for word, arg in zip(formula.arguments, given, strict=True)}
         outer = {word: item for word, item in scope.items() if word in self.model.random}
-        written = Node(node.op, tuple(arguments.values()) if node.args else (), name)
-        return self._noted(written, self.unrolled(formula.body, outer | arguments))
+        return self._noted(node, self.unrolled(formula.body, outer | arguments), *arguments.values())
 
-    def _noted(self, written: Node, meaning: Unrolled) -> Unrolled:
-        is_plain = all(isinstance(part, Node) for part in (meaning, *written.args))
-        if self.spellings is not None and is_plain and meaning.size > written.size + 2:
-            self.spellings[meaning] = written
+    def _noted(self, node: Node, meaning: Unrolled, *arguments: Unrolled) -> Unrolled:
+        if self.spellings is not None and all(isinstance(part, Node) for part in (meaning, *arguments)):
+            written = Node(node.op, arguments if node.args else (), node.text)
+            if meaning.size > written.size + 2:
+                self.spellings[meaning] = written
         return meaning
 
     def _whole(self, node: Node, scope: Scope) -> int:

@@ -9,7 +9,7 @@ from statistics import median
 
 from closedform.runtime.methods.lot_sizing import Lots
 from closedform.runtime.models.crossdock.search import Problem
-from closedform.scripts.benchmark.measurement import Measurement
+from closedform.scripts.benchmark.measurement import Measurement, Sizes
 
 _SHORT, _LONG, _SEEDS = 52, 520, 5
 _HIGHS_SECONDS, _QUICK_HIGHS_SECONDS = 60, 2
@@ -38,11 +38,11 @@ def _cost(problem: Problem, vehicles: list[int] | None) -> float:
     return float(problem.holding * sum(stocks) + problem.charge * sum(vehicles))
 
 
-def measure(quick: bool) -> Iterator[Measurement]:
+def measure(sizes: Sizes) -> Iterator[Measurement]:
     short, long = _milliseconds(_SHORT), _milliseconds(_LONG)
     yield Measurement("crossdock", f"one lot-sizing problem, {_SHORT} periods", short, "ms", at_most=_MOST_MILLISECONDS)
     yield Measurement("crossdock", f"{_LONG} periods against {_SHORT}", long / short, "times", at_most=_MOST_GROWTH)
-    problem, limit = _problem(_SHORT, 0), _QUICK_HIGHS_SECONDS if quick else _HIGHS_SECONDS
+    problem, limit = _problem(_SHORT, 0), _QUICK_HIGHS_SECONDS if sizes.is_quick else _HIGHS_SECONDS
     _problem(2, 0).programmed()  # so that the import is not timed
     started = time.perf_counter()
     vehicles, is_optimal = problem.programmed(time_limit=limit)

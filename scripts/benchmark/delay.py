@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from closedform.runtime import load
-from closedform.scripts.benchmark.measurement import Measurement
+from closedform.scripts.benchmark.measurement import Measurement, Sizes
 
 _SPEEDS = (1 / 6, 1 / 5, 1 / 4, 1 / 3, 1 / 2, 1, 2, 3, 4, 5, 6)
 _LOADS, _QUICK_LOADS, _MOST_SECONDS = 200, 20, 60
 
 
-def measure(quick: bool) -> Iterator[Measurement]:
-    model, count = load("delay"), _QUICK_LOADS if quick else _LOADS
+def measure(sizes: Sizes) -> Iterator[Measurement]:
+    model, count = load("delay"), _QUICK_LOADS if sizes.is_quick else _LOADS
     speeds, steps = (axis.ravel() for axis in np.meshgrid(_SPEEDS, np.arange(1, count + 1)))
     started = time.perf_counter()
     sweep = model.sweep({"mu": speeds, "lam": (1 + speeds) * steps / (count + 1)})

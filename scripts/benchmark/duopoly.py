@@ -9,15 +9,15 @@ from closedform.runtime.locations import GENERATED
 from closedform.runtime.models.duopoly.solver import Duopoly
 from closedform.runtime.structured.derived import Structured
 from closedform.runtime.structured.inputs import checked_inputs
-from closedform.scripts.benchmark.measurement import Measurement
+from closedform.scripts.benchmark.measurement import Measurement, Sizes
 from closedform.scripts.benchmark.memory import peak_bytes
 from closedform.scripts.benchmark.processes import run_python
 
 _PERIODS = 375
 
 
-def measure(quick: bool) -> Iterator[Measurement]:
-    for curve in ("exponential",) if quick else ("exponential", "linear"):
+def measure(sizes: Sizes) -> Iterator[Measurement]:
+    for curve in ("exponential",) if sizes.is_quick else ("exponential", "linear"):
         run = run_python(["-m", __name__, curve, str(_PERIODS)], {})
         seconds, peak = (math.nan, math.nan) if run.problem else map(float, run.output.split())
         name = f"all stocks and profiles at T = {_PERIODS}, {curve}"

@@ -34,8 +34,8 @@ class Sizes:
     game_sweep: int
     direct: int
     repeats: int
-    long_derivations: bool
+    is_quick: bool
 
 
-FULL = Sizes(sweep=1_000_000, peer=500, blocks=32, game_sweep=100_000, direct=3, repeats=3, long_derivations=True)
-QUICK = Sizes(sweep=200_000, peer=40, blocks=2, game_sweep=5_000, direct=1, repeats=1, long_derivations=False)
+FULL = Sizes(sweep=1_000_000, peer=500, blocks=32, game_sweep=100_000, direct=3, repeats=3, is_quick=False)
+QUICK = Sizes(sweep=200_000, peer=40, blocks=2, game_sweep=5_000, direct=1, repeats=1, is_quick=True)

@@ -15,7 +15,7 @@ from closedform.runtime.models.multiproduct.direct_market import FloatMarket, St
 from closedform.runtime.models.multiproduct.direct_search import marginal_costs
 from closedform.runtime.structured.derived import Structured
 from closedform.runtime.structured.inputs import checked_inputs
-from closedform.scripts.benchmark.measurement import Measurement
+from closedform.scripts.benchmark.measurement import Measurement, Sizes
 from closedform.scripts.benchmark.memory import peak_bytes
 from closedform.scripts.benchmark.processes import run_python
 
@@ -52,8 +52,8 @@ def _figures(count: int) -> dict[str, float]:
     return seconds | {"megabytes": peak_bytes() / 1e6, "unmet": unmet_conditions(settings, prices)}
 
 
-def measure(quick: bool) -> Iterator[Measurement]:
-    counts = (_HOURS // 4, _HOURS) if quick else (_HOURS // 8, _HOURS // 4, _HOURS // 2, _HOURS, 2 * _HOURS)
+def measure(sizes: Sizes) -> Iterator[Measurement]:
+    counts = (_HOURS // 4, _HOURS) if sizes.is_quick else (_HOURS // 8, _HOURS // 4, _HOURS // 2, _HOURS, 2 * _HOURS)
     seconds = []
     for count in counts:
         run = run_python(["-m", __spec__.name, str(count)], {})

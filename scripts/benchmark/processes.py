@@ -64,7 +64,7 @@ def command_times(sizes: Sizes) -> Iterator[Measurement]:
     yield _timed("solve tou --no-verify", ["solve", "tou", "--no-verify"], {}, 1, sizes.repeats)
     yield _timed("solve tou, verified", ["solve", "tou"], {}, 5, sizes.repeats)
     yield _first_derivation("newsvendor", _NEWSVENDOR, 5, sizes.repeats)
-    if sizes.long_derivations:
+    if not sizes.is_quick:
         for name, path in built_in_files().items():
             yield _first_derivation(name, path.read_text(encoding="utf-8"), 60 if name == "tou" else 120, 1)
         laws = ["--assume", "X1 ~ Normal(6, 1.5)", "--assume", "X2 ~ Normal(6, 1.5)"]

@@ -13,7 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from closedform.runtime.errors import excerpt
-from closedform.scripts.benchmark.measurement import Measurement
+from closedform.scripts.benchmark.measurement import Measurement, Sizes
 
 _SUBJECT, _PRICES = "streamed sweep", 1000
 _WITH_PEAK = """
@@ -47,8 +47,8 @@ def _sweep(points: int, out: Path, *more: str) -> _Run:
     return _Run(seconds, int(peak) / 1e6)
 
 
-def measure(quick: bool) -> Iterator[Measurement]:
-    small = 100_000 if quick else 1_000_000
+def measure(sizes: Sizes) -> Iterator[Measurement]:
+    small = 100_000 if sizes.is_quick else 1_000_000
     with tempfile.TemporaryDirectory() as folder:
         _sweep(100_000, Path(folder, "warm.parquet"))  # compiles
         for ending in ("csv", "parquet"):

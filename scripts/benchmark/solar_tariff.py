@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from random import Random
 
 from closedform.runtime import load
-from closedform.scripts.benchmark.measurement import Measurement
+from closedform.scripts.benchmark.measurement import Measurement, Sizes
 
 _CLASSES = 20
 
 
-def measure(quick: bool) -> Iterator[Measurement]:
+def measure(sizes: Sizes) -> Iterator[Measurement]:
     """The slowest of some seeded markets, in which the solar firm's incentives limit the discounts."""
     model, random, slowest, problem = load("solar-tariff"), Random(0), 0.0, ""
-    for _ in range(1 if quick else 5):
+    for _ in range(1 if sizes.is_quick else 5):
         output = sorted(random.sample(range(3000, 16_000, 50), _CLASSES))
         demand = [random.randrange(6000, 18_000, 50) for _ in output]
         exports = [max(g - d // 3, 0) for g, d in zip(output, demand, strict=True)]
