@@ -109,6 +109,13 @@ def test_a_table_of_demands(cli):
     assert ran.returncode == 0 and "[48.0,52.0,0.0,39.0]" in "".join(ran.stdout.split())
 
 
+def test_highs_prints_nothing(capfd):
+    """Left to itself, the HiGHS of SciPy 1.17 prints a line for this problem."""
+    loads = "0 0.85 0 0.681445 1.0208908 42.67 1.6422 0 1.19 0.85 0.34"
+    Problem(list(map(Fraction, loads.split())), *map(Fraction, ("1.78", "0.0749", "9.45"))).programmed(node_limit=200)
+    assert capfd.readouterr().out == ""
+
+
 @given(st.lists(st.integers(0, 9), min_size=1, max_size=4), st.integers(3, 7), st.integers(1, 8), st.integers(1, 12))
 def test_the_recursion_and_the_search_agree_with_listing_every_plan(loads, capacity, holding, charge):
     problem = Problem([Fraction(load) for load in loads], Fraction(capacity), Fraction(holding), Fraction(charge))

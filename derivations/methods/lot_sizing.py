@@ -17,9 +17,9 @@ class Rates:
 
 def slopes(sheet: Sheet, name: str, formula: Expr, *variables: Expr) -> list[Expr]:
     """Refuses the primitive unless it is a sum of multiples of the variables, none of them zero."""
-    found = [sp.factor(formula.diff(variable)) for variable in variables] if formula.is_rational_function() else [0]
+    found = [sp.factor(formula.diff(variable)) for variable in variables] if formula.is_rational_function() else []
     rest = formula - sum(slope * variable for slope, variable in zip(found, variables, strict=False))
-    if 0 in found or any(slope.has(*variables) for slope in found) or sp.cancel(rest) != 0:
+    if not found or 0 in found or any(slope.has(*variables) for slope in found) or sp.cancel(rest) != 0:
         words = " and ".join(map(str, variables))
         cause = f"the recursion needs a formula that is linear in {words}, with no constant term"
         raise sheet.error(name, cause, "Build each factor from parameters with + - * / and whole powers.")

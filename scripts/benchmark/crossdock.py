@@ -13,7 +13,7 @@ from closedform.scripts.benchmark.measurement import Measurement, Sizes
 
 _SHORT, _LONG, _SEEDS = 52, 520, 5
 _HIGHS_SECONDS, _QUICK_HIGHS_SECONDS = 60, 2
-_MOST_MILLISECONDS, _MOST_GROWTH = 2, 110  # growth is about 100 if time is quadratic
+_MOST_MILLISECONDS, _MOST_GROWTH = 2, 100
 
 
 def _problem(periods: int, seed: int) -> Problem:

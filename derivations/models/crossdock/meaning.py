@@ -1,5 +1,6 @@
 """What each value is, for every size, in terms of best plans and the derived formulas."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -103,7 +104,7 @@ class Meaning:
             for name, record in self.derived.store.structure.functions.items()
             for key, text in record.results.items()
         }
-        self._functions = {
+        self._functions: dict[str, Callable[..., Term]] = {
             **functions,
             **{name: partial(lambda name, _, problem: parts_of(problem)[name], name) for name in "acINJV"},
             "lot": self._problem,

@@ -53,7 +53,7 @@ class _Checker:
         named = dict(zip(self.model.primitives[name].arguments, map(Fraction, arguments), strict=True))
         return evaluate_exactly(self._bodies[name], self.inputs | named)
 
-    def loads(self, plants: Sequence[int], products: Sequence[int]) -> list[Fraction]:
+    def loads(self, plants: Sequence[int], products: Sequence[int]) -> list[Any]:
         q, w = self.inputs["q"], self.inputs["w"]
         return [sum(w[i] * sum(q[m][i][t] for m in plants) for i in products) for t in range(len(q[0][0]))]
 

@@ -8,6 +8,8 @@ from math import ceil, lcm
 
 import numpy as np
 
+from closedform.runtime.methods.native_output import silenced
+
 _FULL_SEARCH_STEPS, LOADS_HELD = 300_000, 2
 
 
@@ -62,11 +64,12 @@ class Problem:
         one, loads = eye(periods), np.array([float(load / self.capacity) for load in self.loads])
         rows = bmat([[eye(periods, k=-1) - one, one, None], [None, one, -one]])
         sides = np.r_[loads, np.full(periods, -np.inf)], np.r_[loads, np.zeros(periods)]
-        found = milp(
-            np.repeat([float(ratio / (1 + ratio)), 0, float(1 / (1 + ratio))], periods),
-            integrality=np.repeat([0, 0, 1], periods),
-            bounds=Bounds(0, np.inf),
-            constraints=LinearConstraint(rows, *sides),
-            options={"mip_rel_gap": 0, **limits},
-        )
+        with silenced():
+            found = milp(
+                np.repeat([float(ratio / (1 + ratio)), 0, float(1 / (1 + ratio))], periods),
+                integrality=np.repeat([0, 0, 1], periods),
+                bounds=Bounds(0, np.inf),
+                constraints=LinearConstraint(rows, *sides),
+                options={"mip_rel_gap": 0, **limits},
+            )
         return None if found.x is None else [round(count) for count in found.x[-periods:]], found.status == 0

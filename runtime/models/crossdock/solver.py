@@ -37,7 +37,7 @@ class _Chain:
 
     def __init__(self, code: Code, inputs: Inputs) -> None:
         self.code, self.inputs, self.given = code, inputs, code.given("exact", inputs)
-        self.rates = {party: self._rates(party) for party in (_DOCK, _PLANT, _PROVIDER)}
+        self.rates: dict[tuple[str, ...], Any] = {party: self._rates(party) for party in (_DOCK, _PLANT, _PROVIDER)}
         weighed = [
             [[weight * units for units in row] for weight, row in zip(inputs["w"], plant, strict=True)]
             for plant in inputs["q"]
