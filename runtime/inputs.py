@@ -1,6 +1,6 @@
 """Check what a user sets, and complete it with the defaults."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -29,14 +29,18 @@ def check_names(model: Primitives, place: str, names: Iterable[str]) -> None:
             raise ModelError(place, cause, suggest(str(name), settable))
 
 
+def require_values(place: str, missing: Sequence[str]) -> None:
+    if missing:
+        remedy = f"Give one in the file, or with --set {missing[0]}=VALUE."
+        raise ModelError(place, f"no value for {', '.join(missing)}", remedy)
+
+
 def with_defaults(model: Primitives, place: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """All parameters in order, then the held decisions."""
     check_names(model, place, settings)
-    missing = [name for name, default in model.parameters.items() if default is None and name not in settings]
-    if missing:
-        raise ModelError(
-            place, f"no value for {', '.join(missing)}", f"Give one in the file, or with --set {missing[0]}=VALUE."
-        )
+    require_values(
+        place, [name for name, default in model.defaults.items() if default is None and name not in settings]
+    )
     defaults = {name: default and constant_value(default, place) for name, default in model.parameters.items()}
     return defaults | dict(settings)
 

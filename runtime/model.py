@@ -70,8 +70,9 @@ class Model:
 
     def _repr_html_(self) -> str:
         model = self._derived.primitives
-        defaults = {name: getattr(one, "default", one) for name, one in model.parameters.items()}
-        roles = {name: "" if one is None else excerpt(str(one).replace("'", ""), 80) for name, one in defaults.items()}
+        roles = {
+            name: "" if one is None else excerpt(str(one).replace("'", ""), 80) for name, one in model.defaults.items()
+        }
         roles |= {name: f"~ {law}" for name, law in model.random.items()} | dict.fromkeys(self.decisions, "chosen")
         rows = ([name, role, *vars(model.labels.get(name, Label())).values()] for name, role in roles.items())
         assumed = [f"assuming {', '.join(map(str, model.assume))}"] * bool(model.assume)

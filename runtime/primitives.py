@@ -51,6 +51,11 @@ class Primitives:
     labels: dict[str, Label]
 
     @property
+    def defaults(self) -> dict[str, Node | None]:
+        """As written, and None where the file gives none. A structured model has these too."""
+        return self.parameters
+
+    @property
     def decisions(self) -> list[str]:
         return [name for player in self.players for name in player.choose]
 

@@ -11,3 +11,6 @@ class Verification:
     method: str  # one line on what was done
     gap: float  # the largest relative discrepancy: a gain that the search found, or the mismatch of a value
     problems: tuple[str, ...] = ()
+
+
+NOT_CONVERGED = Verification(False, "none", 0.0, ("the solver did not converge",))  # there was no answer to check

@@ -17,6 +17,7 @@ from closedform.runtime.expressions.constants import to_number
 from closedform.runtime.expressions.evaluate import evaluate_exactly
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
+from closedform.runtime.inputs import require_values
 from closedform.runtime.structured.lists import entry_name, filled, flattened, leaves, mapped, stem
 from closedform.runtime.structured.model import Quantity, StructuredModel
 from closedform.runtime.structured.unroll import TRUE, Unroller, Unsized
@@ -30,11 +31,8 @@ def checked_inputs(model: StructuredModel, place: str, settings: Mapping[str, An
     settable = model.parameters | model.decisions
     for name in map(str, settings):
         require_settable(model, place, stem(name))
-    stated = {name: one.default for name, one in model.parameters.items()}
-    stated |= {name: value for name, value in settings.items() if name in settable}
-    if missing := [name for name in model.parameters if stated[name] is None and name not in settings]:
-        remedy = f"Give one in the file, or with --set {missing[0]}=VALUE."
-        raise ModelError(place, f"no value for {', '.join(missing)}", remedy)
+    stated = model.defaults | {name: value for name, value in settings.items() if name in settable}
+    require_values(place, [name for name in model.parameters if stated[name] is None and name not in settings])
     inputs = {name: read_value(settable[name], value, f"{place}, {name}", digits) for name, value in stated.items()}
     for name in (name for name in settings if name not in settable):
         set_entry(inputs, settable[stem(name)], name, settings[name], f"{place}, {excerpt(name)}", digits)
@@ -113,8 +111,8 @@ def layout_of(model: StructuredModel, inputs: Mapping[str, Any], place: str = ""
     """The sizes, texts, booleans and whole numbers. Lists over one dimension must agree in length."""
     layout: dict[str, Any] = {name: inputs[name] for name in model.switches if name in inputs}
     owners = {}
-    for name, one in model.parameters.items():
-        if one.kind == "whole" and not one.over and name in inputs:
+    for name in model.whole_numbers:
+        if name in inputs:
             layout[name], owners[name] = int(inputs[name]), name
     for name, value in inputs.items():
         level = [value]

@@ -57,6 +57,16 @@ class StructuredModel:
         return self.parameters | self.decisions | self.values
 
     @cached_property
+    def defaults(self) -> dict[str, Any]:
+        """As written, and None where the file gives none."""
+        return {name: one.default for name, one in self.parameters.items()}
+
+    @cached_property
+    def whole_numbers(self) -> list[str]:
+        """The single whole parameters, which may bound an index."""
+        return [name for name, one in self.parameters.items() if one.kind == "whole" and not one.over]
+
+    @cached_property
     def dimensions(self) -> list[str]:
         """A list parameter fixes the size of each."""
         return list(dict.fromkeys(name for one in self.parameters.values() for name in one.over))

@@ -1,7 +1,7 @@
 """The rows of a structured model, whose inputs and values may be texts, booleans and lists."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from closedform.runtime.errors import ModelError, excerpt
+from closedform.runtime.inputs import require_values
 from closedform.runtime.results import json_safe
 from closedform.runtime.special import Vector
 from closedform.runtime.structured.answers import Answer
+from closedform.runtime.structured.columns import input_kind, value_kinds
 from closedform.runtime.structured.derived import Structured
 from closedform.runtime.structured.inputs import (
     Inputs,
@@ -23,14 +25,12 @@ from closedform.runtime.structured.inputs import (
     require_settable,
     set_entry,
 )
-from closedform.runtime.structured.lists import entry_name, flattened, leaves, stem
-from closedform.runtime.structured.model import Quantity, StructuredModel
-from closedform.runtime.structured.unroll import Unroller, Unsized
+from closedform.runtime.structured.lists import flattened, stem
+from closedform.runtime.structured.model import StructuredModel
 from closedform.runtime.studies.rows import INVALID, REASONS, Column, Solved
-from closedform.runtime.verification import Verification
+from closedform.runtime.verification import NOT_CONVERGED, Verification
 
 _MOST_COLUMNS = 1000  # for the entries of one list
-_KINDS = {"number": float, "whole": float, "text": str, "boolean": bool}
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,9 @@ class StructuredRows:
         model = derived.primitives
         for key in (*settings, *varied):
             require_settable(model, name, stem(key))
-        stated = {key: one.default for key, one in model.parameters.items()} | dict(settings)
+        stated = model.defaults | dict(settings)
         stated = {key: value for key, value in stated.items() if key not in varied and stem(key) not in varied}
-        if missing := [key for key, value in stated.items() if value is None]:
-            remedy = f"Give one in the file, or with --set {missing[0]}=VALUE."
-            raise ModelError(name, f"no value for {', '.join(missing)}", remedy)
+        require_values(name, [key for key, value in stated.items() if value is None])
         whole = {key: value for key, value in stated.items() if key == stem(key)}
         fixed = {key: read_value(model.quantities[key], value, f"{name}, {key}") for key, value in whole.items()}
         for key, value in (dict.fromkeys(varied) | stated).items():
@@ -62,9 +60,13 @@ class StructuredRows:
         moving = set(map(stem, varied))
         require_domain(model, name, {key: value for key, value in fixed.items() if key not in moving})
         fixed |= {key: value for key, value in settings.items() if key not in varied and stem(key) in varied}
-        inputs = {key: _kind(model.quantities[stem(key)], key) for key in varied}
+        inputs = {key: input_kind(model.quantities[stem(key)], key) for key in varied}
         layout = layout_of(model, {key: value for key, value in fixed.items() if key in whole}, name)
-        values = {key: kind for key, kind in _value_kinds(model, layout, name).items() if stem(key) not in varied}
+        values = {
+            key: kind
+            for key, kind in value_kinds(model, layout, name, _MOST_COLUMNS).items()
+            if stem(key) not in varied
+        }
         return cls(fixed, inputs | values)
 
     def shown_fixed(self, derived: Structured) -> dict[str, Any]:
@@ -93,11 +95,19 @@ class StructuredRows:
                 cells[-1] = ({key: _cell(shown)} if key in self.kinds else flattened({key: shown})) | cells[-1]
 
         def verify(row: int, seed: int) -> Verification:
-            return derived.check(*solves[row], seed=seed) or Verification(False, "none", 0.0, (REASONS["failed"],))
+            return derived.check(*solves[row], seed=seed) or NOT_CONVERGED
 
         columns: dict[str, Column] = {key: [row.get(key) for row in cells] for key in self.kinds}
         columns |= {key: np.array(columns[key], dtype=float) for key, kind in self.kinds.items() if kind is float}
         return Solved(columns, status, regime, reasons, verify)
+
+
+def require_numbers(model: StructuredModel, place: str, names: Iterable[str]) -> None:
+    for name in names:
+        one = model.quantities.get(stem(name))
+        if one and (not one.is_numeric or (one.over and name == stem(name))):
+            remedy = f"Vary one entry, such as {name}[1]." if one.over else "Give it a column in a table of scenarios."
+            raise ModelError(place, f"'{excerpt(name)}' is not a single number", remedy)
 
 
 def _answer(derived: Structured, inputs: Inputs) -> Answer:
@@ -109,10 +119,6 @@ def _answer(derived: Structured, inputs: Inputs) -> Answer:
         return Answer("failed", note=f"the solver broke down with {excerpt(repr(error))}")
 
 
-def _kind(quantity: Quantity, name: str) -> type:
-    return str if quantity.over and name == stem(name) else _KINDS[quantity.kind]
-
-
 def _cell(value: Any) -> Any:
     return json.dumps(json_safe(value)) if isinstance(value, list) else value
 
@@ -120,37 +126,8 @@ def _cell(value: Any) -> Any:
 def _input_cell(derived: Structured, name: str, value: Any) -> Any:
     """As it was understood. What was not stays as written, if its column can hold that."""
     quantity = derived.primitives.quantities[stem(name)]
-    if (kind := _kind(quantity, name)) is float:
+    if (kind := input_kind(quantity, name)) is float:
         return value
     with suppress(ModelError):
         return _cell(derived.shown(name, read_value(quantity, value, "")))
     return value if kind is str else None
-
-
-def _value_kinds(model: StructuredModel, layout: Mapping[str, Any], place: str) -> dict[str, type]:
-    """`layout` lacks what varies."""
-    known = next(model.choices([name for name in model.switches if name not in layout])) | dict(layout)
-    kinds: dict[str, type] = {}
-    for name in model.value_names:
-        quantity = model.quantities.get(name)
-        try:
-            item, is_sized = Unroller(model, known, place).named(name), True
-        except Unsized:
-            item, is_sized = [] if quantity else _at_some_size(model, known, name), False
-        entries = dict(leaves(item))
-        is_condition = any(node.is_condition for node in entries.values())
-        kind = _KINDS[quantity.kind] if quantity else bool if is_condition else float
-        if isinstance(item, list) and not (is_sized and len(entries) <= _MOST_COLUMNS):
-            kinds[name] = str
-        else:
-            kinds |= {entry_name(name, path): kind for path in entries}
-    return kinds
-
-
-def _at_some_size(model: StructuredModel, known: Mapping[str, Any], define: str) -> Any:
-    """This shows whether it is a list, a number or a condition. It may name x[3], so the sizes grow until it can."""
-    wholes = [name for name, one in model.parameters.items() if one.kind == "whole" and not one.over]
-    for size in (1, 4, 16, 64):
-        with suppress(ModelError, Unsized):
-            return Unroller(model, dict.fromkeys([*model.dimensions, *wholes], size) | dict(known), "").named(define)
-    return []

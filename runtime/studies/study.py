@@ -21,14 +21,13 @@ from closedform.runtime.locks import exclusive
 from closedform.runtime.parcels import Parcel, own_package
 from closedform.runtime.results import json_safe
 from closedform.runtime.structured.derived import Structured
-from closedform.runtime.structured.sweeper import require_numbers
 from closedform.runtime.studies.blocks import Block, Plan, Tally, solve_block
 from closedform.runtime.studies.formats import Format
 from closedform.runtime.studies.grid import Grid, require_size
 from closedform.runtime.studies.journal import journal_for, move_durably
 from closedform.runtime.studies.rows import PlainRows
 from closedform.runtime.studies.scenarios import ScenarioRows, Scenarios
-from closedform.runtime.studies.structured_rows import StructuredRows
+from closedform.runtime.studies.structured_rows import StructuredRows, require_numbers
 from closedform.runtime.sweeps.sweeper import rows_to_verify
 from closedform.runtime.workers import Workers
 

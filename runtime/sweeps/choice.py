@@ -5,7 +5,7 @@ from typing import Any
 
 from closedform.runtime.derived import Derived
 from closedform.runtime.structured.derived import Structured
-from closedform.runtime.structured.sweeper import RowSweeper
+from closedform.runtime.sweeps.structured_rows import RowSweeper
 from closedform.runtime.sweeps.sweeper import Sweeper
 
 

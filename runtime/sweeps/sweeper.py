@@ -18,7 +18,7 @@ from closedform.runtime.special import Vector
 from closedform.runtime.sweeps.batch import Anchor, Thresholds
 from closedform.runtime.sweeps.game_rows import GameRows, Labels
 from closedform.runtime.sweeps.lane_rows import Lanes
-from closedform.runtime.verification import Verification
+from closedform.runtime.verification import NOT_CONVERGED, Verification
 
 _CHUNK = 65_536
 _SOLVED = STATUS_ORDER.index("solved")
@@ -54,9 +54,7 @@ class Sweeper:
         return verify_row(self.derived, chunk, row, seed)
 
     def chunks(self) -> Iterator[tuple[int, int]]:
-        """Ranges of rows. A short sweep may be a slow one, so it is cut up too, to show progress."""
-        size = min(_CHUNK, max(self.total // 16, 8))
-        return ((first, min(first + size, self.total)) for first in range(0, self.total, size))
+        return row_ranges(self.total, 8, _CHUNK)
 
     def inputs(self, varied: Mapping[str, Vector], first_row: int) -> dict[str, Any]:
         """The varied columns with everything else, checked against the assumptions."""
@@ -137,7 +135,13 @@ def verify_row(derived: Derived, chunk: Chunk, row: int, seed: int) -> Verificat
     parameters = {key: inputs.pop(key) for key in derived.primitives.parameters}
     values = {key: float(column[row]) for key, column in chunk.values.items()} if status == "solved" else {}
     checked = verified(derived, Result("", status, parameters, inputs, values, limit=limit), seed)
-    return checked.verification or Verification(False, "none", 0.0, ("the solver did not converge",))
+    return checked.verification or NOT_CONVERGED
+
+
+def row_ranges(total: int, least: int, most: int) -> Iterator[tuple[int, int]]:
+    """A short sweep may be a slow one, so it is cut up too, to show progress."""
+    size = min(most, max(total // 16, least))
+    return ((first, min(first + size, total)) for first in range(0, total, size))
 
 
 def rows_to_verify(total: int, count: int, seed: int) -> Vector:

@@ -32,7 +32,6 @@ def render(contents: Contents) -> str:
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["cell"] = cell
     model, reproduction = contents.derived.primitives, contents.reproduction
-    defaults = {name: getattr(one, "default", one) for name, one in model.parameters.items()}
     return environment.get_template("page.html").render(
         vars(contents),
         version=metadata.version("closedform"),
@@ -40,7 +39,7 @@ def render(contents: Contents) -> str:
         model=model,
         parameters=contents.result.parameters
         if contents.result
-        else {key: str(one or "") for key, one in defaults.items()},
+        else {key: str(one or "") for key, one in model.defaults.items()},
         label=lambda name: model.labels.get(name, Label()),
         primitives=list(_primitives(model)),
         blocks=list(map(_block, contents.blocks)),

@@ -1,35 +1,28 @@
-"""Solve a sweep of a structured model, one row after another. Each entry of a list is a column."""
+"""Sweep a structured model in memory, one row after another. Each entry of a list is a column.
 
-from collections.abc import Iterable, Iterator, Mapping
+A bad row ends the sweep with an error. A sweep to a file (`runtime/studies/`) marks that row and goes on.
+"""
+
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from closedform.runtime.errors import ModelError, excerpt
 from closedform.runtime.special import Vector
 from closedform.runtime.structured.answers import Answer
+from closedform.runtime.structured.columns import value_kinds
 from closedform.runtime.structured.derived import Structured
 from closedform.runtime.structured.inputs import Inputs, checked_inputs, layout_of
-from closedform.runtime.structured.lists import flattened, leaves, stem
-from closedform.runtime.structured.model import StructuredModel
-from closedform.runtime.structured.unroll import Unroller
-from closedform.runtime.sweeps.sweeper import Chunk
-from closedform.runtime.verification import Verification
+from closedform.runtime.structured.lists import flattened
+from closedform.runtime.sweeps.sweeper import Chunk, row_ranges
+from closedform.runtime.verification import NOT_CONVERGED, Verification
 
 
 @dataclass(frozen=True)
 class RowsChunk(Chunk):
     solves: list[tuple[Inputs, Answer]]
-
-
-def require_numbers(model: StructuredModel, place: str, names: Iterable[str]) -> None:
-    for name in names:
-        one = model.quantities.get(stem(name))
-        if one and (not one.is_numeric or (one.over and name == stem(name))):
-            remedy = f"Vary one entry, such as {name}[1]." if one.over else "Give it a column in a table of scenarios."
-            raise ModelError(place, f"'{excerpt(name)}' is not a single number", remedy)
 
 
 @dataclass
@@ -47,18 +40,12 @@ class RowSweeper:
     @cached_property
     def columns(self) -> dict[str, type]:
         """The name of each value, and the type of its array. Texts and booleans are objects, and None if missing."""
-        model, found = self.derived.primitives, dict[str, type]()
-        unroller = Unroller(model, layout_of(model, self._start), self.name)
-        for name in model.value_names:
-            item = unroller.named(name)
-            one = model.quantities.get(name)
-            is_numeric = one.is_numeric if one else not any(node.is_condition for _, node in leaves(item))
-            found |= dict.fromkeys(flattened({name: item}), float if is_numeric else object)
-        return found
+        model = self.derived.primitives
+        kinds = value_kinds(model, layout_of(model, self._start), self.name)
+        return {name: float if kind is float else object for name, kind in kinds.items()}
 
     def chunks(self) -> Iterator[tuple[int, int]]:
-        size = min(256, max(self.total // 16, 1))
-        return ((first, min(first + size, self.total)) for first in range(0, self.total, size))
+        return row_ranges(self.total, 1, 256)
 
     def inputs(self, varied: Mapping[str, Vector], first_row: int) -> list[Inputs]:
         rows = (
@@ -84,5 +71,4 @@ class RowSweeper:
 
     def verify(self, chunk: Chunk, row: int, seed: int) -> Verification:
         assert isinstance(chunk, RowsChunk)
-        check = self.derived.check(*chunk.solves[row], seed=seed)
-        return check or Verification(False, "none", 0.0, ("the solver did not converge",))
+        return self.derived.check(*chunk.solves[row], seed=seed) or NOT_CONVERGED
