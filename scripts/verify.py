@@ -5,9 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from closedform.runtime.audit import Audit, audit
-from closedform.runtime.structured.audit import audit_structure
-from closedform.runtime.structured.derived import Structured
+from closedform.runtime.audits.audit import Audit, audit
 from closedform.runtime.workers import workers_at
 from closedform.scripts.options import (
     AsJson,
@@ -41,8 +39,7 @@ def verify(
     derived, name = open_model(model, assume)
     pinned = settings(derived, assignments, params, as_written=digits is not None)
     with progress("choosing points") as report, workers_at(scheduler, report) as workers:
-        plan = name, pinned, points, seed, report, digits, workers
-        outcome = audit_structure(derived, *plan) if isinstance(derived, Structured) else audit(derived, *plan)
+        outcome = audit(derived, name, pinned, points, seed, report, digits, workers)
     if as_json:
         print_json(outcome.to_dict())
     else:

@@ -5,7 +5,7 @@ import shutil
 import pytest
 from support import folder_of, maximize, newsvendor, toml
 
-from closedform.runtime.audit import audit
+from closedform.runtime.audits.audit import audit
 from closedform.runtime.derived import Derived
 from closedform.runtime.locations import GENERATED
 from closedform.runtime.sampling import Sampler

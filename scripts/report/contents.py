@@ -10,14 +10,13 @@ from closedform.derivations.proof.requests import check_claims, sign_table
 from closedform.derivations.proof.verdicts import Sign, Verdict
 from closedform.derivations.source import Source
 from closedform.runtime import Model
-from closedform.runtime.audit import Audit, audit
+from closedform.runtime.audits.audit import Audit, audit
 from closedform.runtime.derived import Derived
 from closedform.runtime.errors import ModelError, excerpt
 from closedform.runtime.landscape import Landscape, Patch
 from closedform.runtime.published.comparison import Reproduction, compare
 from closedform.runtime.published.reader import read_publication
 from closedform.runtime.results import Result
-from closedform.runtime.structured.audit import audit_structure
 from closedform.runtime.structured.derived import Structured
 from closedform.runtime.studies.grid import Axis
 from closedform.scripts.reproduce import published_file
@@ -78,8 +77,9 @@ def gather(source: Source, derived: Derived | Structured, request: Request, prog
     axes, model = list(map(_axis, request.ranges)), derived.primitives
     progress("setting out the formulas")
     contents = Contents(source, derived, request, derivation_blocks(source, derived.store, progress)[1:])
-    defaults = {name: getattr(one, "default", one) for name, one in model.parameters.items()}
-    if missing := [name for name, default in defaults.items() if default is None and name not in request.settings]:
+    if missing := [
+        name for name, default in model.defaults.items() if default is None and name not in request.settings
+    ]:
         contents.unsolvable = f"The file gives no value for {', '.join(missing)}, so nothing was solved."
     elif any(law.text == "Any" for law in model.random.values()):
         contents.unsolvable = "A distribution is left unspecified, so nothing was solved."
@@ -104,6 +104,5 @@ def _solve(contents: Contents, axes: list[Axis], progress: Progress) -> None:
             axes += [axis for axis in landscape.telling_axes() if axis.name not in [one.name for one in axes]]
         contents.curves = list(map(landscape.curve, axes))
         contents.map = landscape.map(*axes[:2]) if axes[1:] else None
-    missing = {key: one for key, one in request.settings.items() if derived.primitives.parameters.get(key, 0) is None}
-    plan = name, missing, request.points, 0, progress
-    contents.audit = audit_structure(derived, *plan) if isinstance(derived, Structured) else audit(derived, *plan)
+    missing = {key: one for key, one in request.settings.items() if derived.primitives.defaults.get(key, 0) is None}
+    contents.audit = audit(derived, name, missing, request.points, 0, progress)

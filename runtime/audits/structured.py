@@ -1,51 +1,40 @@
-"""Test a structured model's solver against its direct check, at seeded points in its regimes."""
+"""The points at which a structured model's solver is audited."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import count, cycle
 from random import Random
 from typing import Any
 
-from closedform.runtime.audit import Audit, Failure
+from closedform.runtime.audits.trials import Checks, Trial, Trials
 from closedform.runtime.errors import ModelError
 from closedform.runtime.structured.answers import Answer
 from closedform.runtime.structured.derived import LEAST_DIGITS, Structured
 from closedform.runtime.structured.inputs import Inputs, checked_inputs, layout_of
 from closedform.runtime.structured.lists import stem
-from closedform.runtime.verification import Verification
-from closedform.runtime.workers import HERE, Workers
 
 _LARGEST_SIZE, _TRIES_FOR_EACH = 6, 3
 
 
-def audit_structure(
-    derived: Structured,
-    name: str,
-    pinned: Mapping[str, Any],
-    points: int,
-    seed: int,
-    progress: Callable[[str], None],
-    digits: int | None = None,
-    workers: Workers = HERE,
-) -> Audit:
+def structured_trials(
+    derived: Structured, name: str, pinned: Mapping[str, Any], points: int, seed: int, digits: int | None
+) -> Trials:
     working = digits and max(digits, LEAST_DIGITS)
-    regimes, failures, gap = Counter[str](), [], 0.0
     samples = _spread_over_regimes(derived, _draws(derived, name, pinned, seed, working or LEAST_DIGITS), points)
-    checks = workers.map(_examine, derived, ((inputs, answer, working, seed) for inputs, answer in samples))
-    for number, ((inputs, answer), check) in enumerate(zip(samples, checks, strict=True), 1):
-        progress(f"checked point {number} of {len(samples)}")
-        if not (check and check.passed):
-            shown = {key: derived.shown(key, value) for key, value in inputs.items()}
-            failures.append(Failure(shown, list(check.problems) if check else ["the solver did not converge"]))
-        gap = max(gap, check.gap if check else 0.0)
-        regimes[answer.regime or answer.status] += 1
-    unreached = [regime for regime in derived.solver.regimes if regime not in regimes]
-    return Audit(name, not failures, len(samples), seed, gap, dict(regimes.most_common()), unreached, failures, digits)
+    found = [
+        Trial(
+            {key: derived.shown(key, value) for key, value in inputs.items()},
+            [answer.regime or answer.status],
+            (inputs, answer, working, seed),
+        )
+        for inputs, answer in samples
+    ]
+    return Trials(found, _examine, derived.solver.regimes)
 
 
-def _examine(derived: Structured, point: tuple[Inputs, Answer, int | None, int]) -> Verification | None:
+def _examine(derived: Structured, point: tuple[Inputs, Answer, int | None, int]) -> Checks:
     inputs, answer, digits, seed = point
-    return derived.check(inputs, derived.answer(inputs, digits) if digits else answer, digits, seed)
+    return [derived.check(inputs, derived.answer(inputs, digits) if digits else answer, digits, seed)]
 
 
 def _draws(derived: Structured, name: str, pinned: Mapping[str, Any], seed: int, digits: int) -> Iterator[Inputs]:
