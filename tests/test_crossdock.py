@@ -212,10 +212,10 @@ def test_a_claim_is_proved_and_its_mutant_is_not(true, false):
     assert is_proved(true) and not is_proved(false)
 
 
-def test_a_formula_for_two_periods_is_proved_for_those_alone():
-    show, keys = "N_T[1] == 1 implies iota[1] == q[1, 1, 2] or q[1, 1, 1] == 0", {"fix": {"W": 10, "w": [1]}}
-    assert is_proved(show, sizes={"M": [1], "T": [2]}, **keys)
-    assert not is_proved(show, sizes={"M": [1], "T": [3]}, **keys)
+def test_stated_sizes_fix_the_cost():
+    keys = {"sizes": {"M": [1], "T": [2]}, "fix": {"W": 10, "w": [1], "c_cd": 100, "h_cd": 30}}
+    show = "q[1, 1, 1] == 3 and q[1, 1, 2] == 2 implies C_CD == {}"
+    assert is_proved(show.format(160), **keys) and not is_proved(show.format(200), **keys)
 
 
 def test_proofs_follow_an_edited_primitive():

@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 _LOCK = threading.Lock()  # the descriptor belongs to the whole process
 
@@ -17,7 +18,7 @@ def _flush_c_streams() -> None:
 @contextmanager
 def silenced() -> Iterator[None]:
     """HiGHS prints a line of its own for some integer programmes, whatever its options say."""
-    with _LOCK, open(os.devnull, "wb") as sink:
+    with _LOCK, Path(os.devnull).open("wb") as sink:
         _flush_c_streams()
         kept = os.dup(1)
         try:
