@@ -8,9 +8,9 @@ from flint import fmpq
 from hypothesis import given
 from hypothesis import strategies as st
 
+from closedform.runtime.direct.strict_systems import System
 from closedform.runtime.methods import exact_simplex
 from closedform.runtime.methods.linear_programmes import Affine, Programme, Row, at_most, below, equal
-from closedform.runtime.methods.strict_systems import System
 
 NAMES = "xyz"
 X, Y, Z = map(Affine.variable, NAMES)

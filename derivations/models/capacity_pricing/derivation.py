@@ -3,9 +3,9 @@
 import sympy as sp
 
 from closedform.derivations.calculus.cases import Case
-from closedform.derivations.methods.purchase_sets import PurchaseSets
 from closedform.derivations.methods.screening import Screening
-from closedform.derivations.methods.unit_prices import price_unit
+from closedform.derivations.models.capacity_pricing.purchase_sets import PurchaseSets
+from closedform.derivations.models.capacity_pricing.unit_prices import price_unit
 from closedform.derivations.structured.sheet import Sheet
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node

@@ -5,7 +5,7 @@ import sympy as sp
 from closedform.derivations.calculus.cases import Expr, Facts
 from closedform.derivations.calculus.notation import Lowering
 from closedform.derivations.methods.demand_curves import DemandCurve, Unsuitable
-from closedform.derivations.methods.undercutting import Stage, reservation_price, stage_of
+from closedform.derivations.models.duopoly.undercutting import Stage, reservation_price, stage_of
 from closedform.derivations.structured.sheet import Sheet
 from closedform.runtime.expressions.tree import COMPARISONS, Node
 

@@ -9,10 +9,10 @@ import sympy as sp
 
 from closedform.derivations.language.claims import QUANTIFIERS, SHAPES, Statement, calls, elementary, is_call, name_node
 from closedform.derivations.language.structured_claims import STATUS, flat_model
-from closedform.derivations.methods.undercutting import Stage
 from closedform.derivations.methods.unknown_functions import UnknownFunctions, node_of
 from closedform.derivations.models.duopoly.invariants import TABLES, Inductions, invariant
 from closedform.derivations.models.duopoly.lemmas import Lemmas
+from closedform.derivations.models.duopoly.undercutting import Stage
 from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.structured.goal import Goal
 from closedform.runtime.errors import ModelError

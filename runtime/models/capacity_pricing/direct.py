@@ -9,10 +9,10 @@ import mpmath
 import numpy as np
 from flint import ctx
 
-from closedform.runtime.models.capacity_pricing.customers import Customers, Sets, Unsettled, integrated
-from closedform.runtime.models.capacity_pricing.staircases import Staircases, best_menu
-from closedform.runtime.models.capacity_pricing.tape import Arithmetic, Array, Tape
-from closedform.runtime.models.capacity_pricing.unit_check import check_unit
+from closedform.runtime.models.capacity_pricing.direct_customers import Customers, Sets, Unsettled, integrated
+from closedform.runtime.models.capacity_pricing.direct_staircases import Staircases, best_menu
+from closedform.runtime.models.capacity_pricing.direct_tape import Arithmetic, Array, Tape
+from closedform.runtime.models.capacity_pricing.direct_unit import check_unit
 from closedform.runtime.structured.answers import Answer, Findings
 from closedform.runtime.structured.inputs import Inputs
 from closedform.runtime.structured.model import Formula, StructuredModel

@@ -13,8 +13,8 @@ import numpy as np
 
 from closedform.runtime.errors import ModelError
 from closedform.runtime.methods.bracketed_newton import Numerics
-from closedform.runtime.methods.purchase_sets import PurchaseSet, SetChooser, Unlimited
 from closedform.runtime.methods.screening import Market
+from closedform.runtime.models.capacity_pricing.purchase_sets import PurchaseSet, SetChooser, Unlimited
 from closedform.runtime.structured.answers import Answer
 from closedform.runtime.structured.inputs import Inputs, default_inputs
 from closedform.runtime.structured.model import Layout

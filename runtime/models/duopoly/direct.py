@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from closedform.runtime.models.duopoly.curves import Array, Numbers, curve_of
-from closedform.runtime.models.duopoly.price_search import PriceSearch
+from closedform.runtime.models.duopoly.direct_curves import Array, Numbers, curve_of
+from closedform.runtime.models.duopoly.direct_prices import PriceSearch
 from closedform.runtime.structured.answers import Answer, Findings
 from closedform.runtime.structured.inputs import Inputs
 from closedform.runtime.structured.model import StructuredModel

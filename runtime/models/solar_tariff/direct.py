@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from closedform.runtime.expressions.evaluate import evaluate_arrays
-from closedform.runtime.models.solar_tariff.replay import Numbers, Primitives
-from closedform.runtime.models.solar_tariff.rivals import Rivals, Unfinished
+from closedform.runtime.models.solar_tariff.direct_replay import Numbers, Primitives
+from closedform.runtime.models.solar_tariff.direct_rivals import Rivals, Unfinished
 from closedform.runtime.structured.answers import Answer, Findings
 from closedform.runtime.structured.inputs import Inputs
 from closedform.runtime.structured.lists import flattened, mapped

@@ -110,7 +110,7 @@ class PurchaseSets:
         return None if None in found.values() else found
 
     def write(self) -> None:
-        """The functions that `runtime.methods.purchase_sets` calls. A closed form is left out if there is none."""
+        """The functions that the solver's `purchase_sets.py` calls. A closed form is left out if there is none."""
         sheet, (z1, z2, phi) = self.sheet, self.symbols
         totals = {"benefit": self.measures[0], "cost": self.measures[1], "usage": z1 * z2}
         sheet.function("rectangle", [z1, z2], totals, "The totals of the rectangle with this corner.")

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from closedform.runtime.methods.strict_systems import Inequality, System
-from closedform.runtime.models.solar_tariff.replay import Numbers, Primitives
+from closedform.runtime.direct.strict_systems import Inequality, System
+from closedform.runtime.models.solar_tariff.direct_replay import Numbers, Primitives
 
 _MOST_WORK = 1_000_000  # in rows added, each times the square of the number of unknowns
 

@@ -1,6 +1,6 @@
 """The comprehensive set of the plane with the largest virtual surplus.
 
-The formulas are those that `derivations.methods.purchase_sets` writes. The axes are numbered 1 and 2.
+The formulas are those that `derivations.models.capacity_pricing.purchase_sets` writes. The axes are numbered 1 and 2.
 """
 
 import math

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from closedform.runtime.expressions.tree import Node
-from closedform.runtime.models.duopoly.curves import Array, Numbers, slope_of
+from closedform.runtime.models.duopoly.direct_curves import Array, Numbers, slope_of
 
 _FAR = 2.0 ** np.arange(2.25, 60, 0.25)
 _GRID = np.concatenate([-_FAR[::-8], np.linspace(-4, 0, 33)[:-1], np.linspace(0, 4, 257), _FAR])  # in units of price

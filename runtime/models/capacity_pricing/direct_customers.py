@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from flint import arb, ctx
 
-from closedform.runtime.models.capacity_pricing.tape import Arithmetic, Array, Tape
+from closedform.runtime.models.capacity_pricing.direct_tape import Arithmetic, Array, Tape
 from closedform.runtime.structured.model import Formula
 
 _MOST_STEPS, _MOST_NODES, _FINEST_LEVEL, _FAR = 400, 1100, 10, 1e4

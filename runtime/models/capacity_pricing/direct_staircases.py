@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from closedform.runtime.models.capacity_pricing.tape import Array
+from closedform.runtime.models.capacity_pricing.direct_tape import Array
 
 _MARKS = np.unique(np.r_[0, np.geomspace(1e-7, 0.5, 45), np.linspace(0.05, 2.5, 50), np.geomspace(2.6, 1e3, 20)])
 _TYPES = np.unique(np.r_[0, np.geomspace(1e-290, 1e-3, 600), np.linspace(1e-3, 1, 2000)])
