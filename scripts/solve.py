@@ -17,6 +17,7 @@ from closedform.runtime.structured.model import StructuredModel
 from closedform.scripts.options import AsJson, Assume, Digits, ModelName, NoVerify, Params, Set, open_model, settings
 from closedform.scripts.terminal import cell, number, print_json, print_table, progress, say
 
+_WIDEST_CELL = 60
 _MEANINGS = {
     "infeasible": "No choice meets the constraints with a defined payoff.",
     "unbounded": "The payoff improves without limit. A constraint or a cost may be missing.",
@@ -136,5 +137,11 @@ def _show_values(result: Result, model: Primitives | StructuredModel, columns: l
         label = model.labels.get(name, Label())
         note = "held" if name in result.held else "not unique" if name in result.undetermined else ""
         rows.append([name, *(cell(column[name]) for column in columns), label.unit, note, label.about])
+    long = [row for row in rows if len(columns) == 1 and len(row[1]) > _WIDEST_CELL]
+    below = [f"{row[0]} = {row[1]}" for row in long]
+    for row in long:
+        row[1] = "(below)"
     has_lists = any(isinstance(value, list) for value in columns[0].values())
     print_table(["name", *titles, "unit", "note", "about"], rows, [] if has_lists else range(1, len(columns) + 1))
+    if below:
+        say("\n".join(["", *below]))

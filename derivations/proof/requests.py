@@ -24,7 +24,7 @@ from closedform.runtime.structured.unroll import Unroller, is_test
 
 Progress = Callable[[str], None]
 Runner = Callable[[dict[str, Any], Sequence[Sequence[Any]], Callable[[Any], float]], Iterator[Any]]
-_GRACE_SECONDS, _SAMPLING_SECONDS = 3, 60
+_GRACE_SECONDS, _SAMPLING_SECONDS, _MOST_ENTRIES = 3, 60, 4
 
 
 def _setup(
@@ -104,10 +104,13 @@ def sign_axes(model: StructuredModel, parameters: Sequence[str], place: str) -> 
     smooth = [name for name, one in model.quantities.items() if one.kind == "number"]
     chosen = _chosen(parameters, [name for name in smooth if name in model.parameters], place, "continuous parameters")
     defined = flattened({name: unroller.named(name) for name in model.defines})
-    rows = [name for name in flat.decisions if stem(name) in smooth]
-    return [name for name in flat.parameters if stem(name) in chosen], rows + [
-        name for name in defined if not is_test(defined[name])
-    ]
+    rows = [name for name in flat.decisions if stem(name) in smooth and not model.quantities[stem(name)].over[1:]]
+    rows += [name for name in defined if not is_test(defined[name])]
+    entries = [[entry for entry in flat.parameters if stem(entry) == name] for name in chosen]
+    # A long list would crowd out the rest, so it gets all its columns only on request.
+    return [
+        entry for some in entries for entry in (some if parameters or len(some) <= _MOST_ENTRIES else some[:1])
+    ], rows
 
 
 def sign_table(
