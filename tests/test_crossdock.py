@@ -21,7 +21,7 @@ from closedform.derivations.structured.goal import Goal, prove
 from closedform.runtime import Model, load
 from closedform.runtime.errors import ModelError
 from closedform.runtime.methods.lot_sizing import Lots
-from closedform.runtime.models.crossdock.search import Problem
+from closedform.runtime.models.crossdock.direct_search import Problem
 from closedform.runtime.structured.derived import Structured
 from closedform.runtime.structured.inputs import checked_inputs
 

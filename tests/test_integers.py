@@ -7,10 +7,10 @@ import z3
 from claims_support import SOLVER
 
 from closedform.derivations.language.claims import Statement
-from closedform.derivations.methods.indexing import Indexer, list_of
-from closedform.derivations.methods.induction import Denial, at_any_index, guarded, refute
-from closedform.derivations.methods.integers import Formulas
-from closedform.derivations.methods.terms import at_index, fresh, make
+from closedform.derivations.methods.lists.inductive.indexing import Indexer, list_of
+from closedform.derivations.methods.lists.inductive.induction import Denial, at_any_index, guarded, refute
+from closedform.derivations.methods.lists.inductive.terms import at_index, fresh, make
+from closedform.derivations.methods.statements.integers import Formulas
 from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.runtime.expressions.parser import parse
 

@@ -11,9 +11,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import compress, pairwise, product
 
-from closedform.derivations.methods.indexing import Indexer, Site, entrywise, formulas_of, list_of
-from closedform.derivations.methods.induction import Denial, at_any_index, refute
-from closedform.derivations.methods.terms import ONE, ZERO, Term, at_index, ends_of, fresh, make, over
+from closedform.derivations.methods.lists.inductive.indexing import Indexer, Site, entrywise, formulas_of, list_of
+from closedform.derivations.methods.lists.inductive.induction import Denial, at_any_index, refute
+from closedform.derivations.methods.lists.inductive.terms import ONE, ZERO, Term, at_index, ends_of, fresh, make, over
 from closedform.derivations.proof.algebra.solver import Solver
 from closedform.derivations.proof.theory.proofs import NoProof, Proof
 from closedform.runtime.expressions.tree import COMPARISONS, CONNECTIVES

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from closedform.runtime import limits
-from closedform.runtime.expressions.tree import Node
+from closedform.runtime.expressions.tree import RELATIONS, Node
 
 Number = Fraction | float
 
@@ -20,12 +20,7 @@ ARRAY_OPERATIONS: dict[str, Callable[..., Any]] = {
     "/": operator.truediv,
     "^": np.power,
     "neg": operator.neg,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
+    **RELATIONS,
     "and": lambda *tests: reduce(np.logical_and, tests),
     "or": lambda *tests: reduce(np.logical_or, tests),
     "not": np.logical_not,

@@ -1,10 +1,14 @@
 """The expression tree, and how it prints."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from operator import eq, ge, gt, le, lt, ne
+from typing import Any
 
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+RELATIONS: dict[str, Callable[[Any, Any], Any]] = {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "!=": ne}
+OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
+COMPARISONS = tuple(RELATIONS)
 CONNECTIVES = ("and", "or", "not", "implies")
 
 

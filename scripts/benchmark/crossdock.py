@@ -8,7 +8,7 @@ from random import Random
 from statistics import median
 
 from closedform.runtime.methods.lot_sizing import Lots
-from closedform.runtime.models.crossdock.search import Problem
+from closedform.runtime.models.crossdock.direct_search import Problem
 from closedform.scripts.benchmark.measurement import Measurement, Sizes
 
 _SHORT, _LONG, _SEEDS = 52, 520, 5

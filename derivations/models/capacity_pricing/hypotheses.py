@@ -5,7 +5,7 @@ from dataclasses import replace
 import sympy as sp
 
 from closedform.derivations.calculus.cases import Expr
-from closedform.derivations.methods.readings import irregular, with_powers_named
+from closedform.derivations.methods.statements.readings import irregular, with_powers_named
 from closedform.derivations.models.capacity_pricing.scene import Scene
 from closedform.derivations.proof.algebra.logic import Formula, compare, conjuncts, every, some
 from closedform.derivations.proof.theory.proofs import NoProof, Proof

@@ -14,7 +14,7 @@ from typing import Any
 import sympy as sp
 
 from closedform.derivations.calculus.cases import Case, Expr
-from closedform.derivations.methods.readings import Inputs, Reader, Value, same_sign
+from closedform.derivations.methods.statements.readings import Inputs, Reader, Value, same_sign
 from closedform.derivations.models.capacity_pricing.derivation import unit_market
 from closedform.derivations.proof.algebra.logic import Formula, compare, every, expressions, some
 from closedform.derivations.proof.theory.proofs import NoProof

@@ -9,7 +9,7 @@ import sympy as sp
 
 from closedform.derivations.language.claims import Statement, call, elementary, is_call
 from closedform.derivations.language.shapes import Shape
-from closedform.derivations.methods.readings import Reader, with_powers_named
+from closedform.derivations.methods.statements.readings import Reader, with_powers_named
 from closedform.derivations.models.capacity_pricing.derivation import unit_market
 from closedform.derivations.models.capacity_pricing.hypotheses import require_hypotheses
 from closedform.derivations.models.capacity_pricing.scene import Scene

@@ -7,7 +7,7 @@ from itertools import combinations, product
 import sympy as sp
 
 from closedform.derivations.calculus.cases import Expr
-from closedform.derivations.methods.readings import Inputs, irregular, with_powers_named
+from closedform.derivations.methods.statements.readings import Inputs, irregular, with_powers_named
 from closedform.derivations.models.capacity_pricing.scene import Market, Scene
 from closedform.derivations.proof.algebra.logic import Formula, compare, every, some
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from closedform.derivations.methods.indexing import MOVING, Indexer, Site, formulas_of
+from closedform.derivations.methods.lists.inductive.indexing import MOVING, Indexer, Site, formulas_of
+from closedform.derivations.methods.lists.inductive.terms import ZERO, Term, fresh, make, number
 from closedform.derivations.methods.lot_lemmas import lot, parts_of
-from closedform.derivations.methods.terms import ZERO, Term, fresh, make, number
 from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.runtime.structured.derived import Structured
 

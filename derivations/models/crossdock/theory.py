@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
-from closedform.derivations.methods.indexing import Site
-from closedform.derivations.methods.induction import Denial, refute
+from closedform.derivations.methods.lists.inductive.indexing import Site
+from closedform.derivations.methods.lists.inductive.induction import Denial, refute
+from closedform.derivations.methods.lists.inductive.sizes import Case, cases_of, domain_of, open_site
+from closedform.derivations.methods.lists.inductive.terms import ZERO, Term, ends_of, make, subterms
 from closedform.derivations.methods.lot_lemmas import DOMAIN, Lemmas, block_rivals, family_of, parts_of, read
-from closedform.derivations.methods.sizes import Case, cases_of, domain_of, open_site
-from closedform.derivations.methods.terms import ZERO, Term, ends_of, make, subterms
 from closedform.derivations.models.crossdock.facts import FACTS, PRICES
 from closedform.derivations.models.crossdock.meaning import PLANT, PRICE, PROVIDER, VALUES, Meaning, jump_result
 from closedform.derivations.proof.theory.proofs import NoProof, Proof

@@ -12,8 +12,9 @@ import z3
 
 from closedform.derivations.calculus.cases import Expr
 from closedform.derivations.codegen.singularities import at_one
-from closedform.derivations.methods.abstract_solves import Term, Test, Unknowns, polynomial, ratio
 from closedform.derivations.methods.markov_chains import named_powers
+from closedform.derivations.methods.statements.abstract_solves import Unknowns, polynomial, ratio
+from closedform.derivations.methods.statements.operations import Term, Test
 from closedform.derivations.models.delay import lemmas
 from closedform.derivations.models.delay.lemmas import COUNT, LOAD, SHARE, SPEED, WAIT, Lemmas
 

@@ -14,8 +14,9 @@ import sympy as sp
 import z3
 
 from closedform.derivations.calculus.cases import Expr
-from closedform.derivations.methods.abstract_solves import Term, Test, ratio
 from closedform.derivations.methods.markov_chains import named_powers
+from closedform.derivations.methods.statements.abstract_solves import ratio
+from closedform.derivations.methods.statements.operations import Term, Test
 from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.structured.goal import Goal
 

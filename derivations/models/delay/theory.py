@@ -10,7 +10,8 @@ import z3
 from closedform.derivations.language.claims import Statement, calls, elementary, is_call, spelled_out
 from closedform.derivations.language.shapes import Shape
 from closedform.derivations.language.structured_claims import LIMIT, flat_model
-from closedform.derivations.methods.abstract_solves import BASIC, Scope, Test, Translator, Unknowns
+from closedform.derivations.methods.statements.abstract_solves import BASIC, Scope, Translator, Unknowns
+from closedform.derivations.methods.statements.operations import Test
 from closedform.derivations.models.delay.derivation import RATES
 from closedform.derivations.models.delay.facts import CLOSED, ORDER, RANGE, SILENT, SMALL, WAITS, Market
 from closedform.derivations.models.delay.lemmas import Lemmas

@@ -7,7 +7,7 @@ from typing import Any
 
 import z3
 
-from closedform.derivations.methods.abstract_solves import Term, Test
+from closedform.derivations.methods.statements.operations import Term, Test
 from closedform.derivations.models.delay import lemmas
 from closedform.derivations.models.delay.facts import Market, Threshold
 from closedform.derivations.proof.theory.proofs import NoProof

@@ -14,7 +14,7 @@ import z3
 
 from closedform.derivations.calculus.cases import Expr
 from closedform.derivations.methods.demand_curves import lesser
-from closedform.derivations.methods.unknown_functions import UnknownFunctions, node_of
+from closedform.derivations.methods.statements.unknown_functions import UnknownFunctions, node_of
 from closedform.derivations.models.duopoly.lemmas import Lemmas
 from closedform.derivations.models.duopoly.undercutting import Stage, share_by
 from closedform.derivations.structured.goal import Goal

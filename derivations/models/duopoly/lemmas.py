@@ -11,7 +11,7 @@ from closedform.derivations.calculus.splitting import cells
 from closedform.derivations.language.claims import Statement, elementary
 from closedform.derivations.language.structured_claims import flat_model
 from closedform.derivations.methods.demand_curves import DemandCurve
-from closedform.derivations.methods.unknown_functions import node_of
+from closedform.derivations.methods.statements.unknown_functions import node_of
 from closedform.derivations.models.duopoly.derivation import market
 from closedform.derivations.models.duopoly.undercutting import Stage
 from closedform.derivations.proof.theory.proofs import NoProof, Proof

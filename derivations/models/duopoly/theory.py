@@ -9,7 +9,7 @@ import sympy as sp
 
 from closedform.derivations.language.claims import QUANTIFIERS, SHAPES, Statement, calls, elementary, is_call, name_node
 from closedform.derivations.language.structured_claims import STATUS, flat_model
-from closedform.derivations.methods.unknown_functions import UnknownFunctions, node_of
+from closedform.derivations.methods.statements.unknown_functions import UnknownFunctions, node_of
 from closedform.derivations.models.duopoly.invariants import TABLES, Inductions, invariant
 from closedform.derivations.models.duopoly.lemmas import Lemmas
 from closedform.derivations.models.duopoly.undercutting import Stage

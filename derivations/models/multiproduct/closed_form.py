@@ -9,13 +9,13 @@ import sympy as sp
 
 from closedform.derivations.calculus.cases import Expr, rewrite
 from closedform.derivations.language.claims import is_call
-from closedform.derivations.methods import any_size
+from closedform.derivations.methods.lists import interchangeable
 from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.structured.goal import Goal
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.structured.lists import entry_name, stem
 
-REST = sp.Symbol(any_size.REST)
+REST = sp.Symbol(interchangeable.REST)
 REST_SURPLUS, REST_UNSOLD = sp.Symbol("surplus from the others"), sp.Symbol("share that buys none of the others")
 Need = tuple[Expr, str]  # a relation to zero without which a formula is undefined
 
@@ -42,7 +42,7 @@ def without_others(expr: Expr) -> Expr:
 
 @dataclass
 class Market:
-    """With `has_rest`, the last product stands for each of any number of others, as `any_size` describes."""
+    """With `has_rest`, the last product stands for each of any number of others, as `interchangeable` describes."""
 
     goal: Goal
     count: int

@@ -11,10 +11,10 @@ from closedform.derivations.models.multiproduct.closed_form import REST, Laplace
 from closedform.derivations.proof.algebra.logic import FALSE, TRUE, Formula, compare, every, expressions, some
 from closedform.derivations.proof.algebra.ring import Ring, kernels
 from closedform.derivations.proof.theory.proofs import Argument, NoProof
+from closedform.runtime.expressions.tree import OPPOSITES
 
 Factors = list[tuple[Expr, int]]
 _SHORT = 12  # terms of a factor whose sign is tried
-_DENIED = {">": "<=", ">=": "<", "<": ">=", "<=": ">", "==": "!=", "!=": "=="}
 
 
 class _Decay(sp.Function):
@@ -123,7 +123,7 @@ class Facts:
         return compare(sp.Mul(*(self._named(one) ** power for one, power in factored(self.pinned(expr)))), relation)
 
     def denial(self, expr: Expr, relation: str) -> Formula:
-        return self.formula(expr, _DENIED[relation])
+        return self.formula(expr, OPPOSITES[relation])
 
     def has_sign(self, expr: Expr, relation: str, step: str = "A factor has one sign") -> bool:
         if (expr, relation) in self._shown or self.rules_out(step, self.denial(expr, relation)):
@@ -195,7 +195,7 @@ class Facts:
             relations = (">", "<", ">=", "<=") if len(sp.Add.make_args(factor)) <= _SHORT else ()
             step = "Each factor of an integrand keeps one sign, and so does the integral"
             near = [bound for bound in inside if bound.expr.free_symbols <= factor.free_symbols]
-            shown = (one for one in relations if self.rules_out(step, every(compare(factor, _DENIED[one]), *near)))
+            shown = (one for one in relations if self.rules_out(step, every(compare(factor, OPPOSITES[one]), *near)))
             if (relation := next(shown, None)) is None:
                 return symbol
             sign, is_strict = sign * (-1 if "<" in relation else 1) ** power, is_strict and "=" not in relation

@@ -11,7 +11,7 @@ from closedform.derivations.calculus.cases import Expr
 from closedform.derivations.calculus.notation import Lowering
 from closedform.derivations.language.claims import SHAPES, Statement, calls, elementary, spelled_out
 from closedform.derivations.language.structured_claims import flat_model
-from closedform.derivations.methods.any_size import generalised
+from closedform.derivations.methods.lists.interchangeable import generalised
 from closedform.derivations.models.multiproduct.closed_form import (
     REST,
     REST_SURPLUS,

@@ -8,8 +8,9 @@ import sympy as sp
 import z3
 
 from closedform.derivations.calculus.cases import Case, Expr
-from closedform.derivations.methods.list_logic import Logic, Premises, Test, assumptions, for_all
-from closedform.derivations.methods.list_terms import ListCode, Terms, Total, Unsupported, simplest, slope
+from closedform.derivations.methods.lists.algebraic.logic import Logic, Premises, assumptions, for_all
+from closedform.derivations.methods.lists.algebraic.terms import ListCode, Terms, Total, Unsupported, simplest, slope
+from closedform.derivations.methods.statements.operations import Test
 from closedform.derivations.models.solar_tariff.market import (
     ADOPTS,
     BILLS,

@@ -13,8 +13,9 @@ import sympy as sp
 import z3
 
 from closedform.derivations.calculus.cases import Expr, in_order
-from closedform.derivations.methods.list_logic import Premises, Test, for_all, for_some, other_place
-from closedform.derivations.methods.list_terms import Total, entry, moved, place, simplest, slope, solved_for
+from closedform.derivations.methods.lists.algebraic.logic import Premises, for_all, for_some, other_place
+from closedform.derivations.methods.lists.algebraic.terms import Total, entry, moved, place, simplest, slope, solved_for
+from closedform.derivations.methods.statements.operations import Test
 from closedform.derivations.models.solar_tariff.market import ADOPTS, CLASSES, PRICE, Market, names_of
 
 MOST, MARGIN = sp.Symbol("V"), entry("(t - p_s)", CLASSES)

@@ -8,8 +8,8 @@ import z3
 from sympy.core.function import AppliedUndef
 
 from closedform.derivations.calculus.cases import Expr
-from closedform.derivations.methods.list_logic import Logic, Test, for_all, for_some
-from closedform.derivations.methods.list_terms import (
+from closedform.derivations.methods.lists.algebraic.logic import Logic, for_all, for_some
+from closedform.derivations.methods.lists.algebraic.terms import (
     Term,
     Terms,
     Total,
@@ -20,6 +20,7 @@ from closedform.derivations.methods.list_terms import (
     slope,
     solved_for,
 )
+from closedform.derivations.methods.statements.operations import Test
 from closedform.runtime.structured.model import StructuredModel
 
 CLASSES, FAMILY = "I", "tariff"

@@ -9,9 +9,10 @@ import z3
 
 from closedform.derivations.calculus.cases import Case, Expr
 from closedform.derivations.language.structured_claims import STATUS
-from closedform.derivations.methods.list_claims import ListClaim, split
-from closedform.derivations.methods.list_logic import Test, for_all
-from closedform.derivations.methods.list_terms import Scope, Term, Terms, Total, Unsupported, entry, place
+from closedform.derivations.methods.lists.algebraic.claims import ListClaim, split
+from closedform.derivations.methods.lists.algebraic.logic import for_all
+from closedform.derivations.methods.lists.algebraic.terms import Scope, Term, Terms, Total, Unsupported, entry, place
+from closedform.derivations.methods.statements.operations import Test
 from closedform.derivations.models.solar_tariff.families import MARGIN, MOST, Fact, Family
 from closedform.derivations.models.solar_tariff.market import (
     ADOPTS,

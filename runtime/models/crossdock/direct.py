@@ -8,7 +8,7 @@ from math import ceil
 from typing import Any
 
 from closedform.runtime.expressions.evaluate import evaluate_exactly
-from closedform.runtime.models.crossdock.search import LOADS_HELD, Problem
+from closedform.runtime.models.crossdock.direct_search import LOADS_HELD, Problem
 from closedform.runtime.structured.answers import Answer, Findings
 from closedform.runtime.structured.inputs import Inputs
 from closedform.runtime.structured.model import StructuredModel

@@ -1,47 +1,20 @@
-"""Statements over whole and real numbers as z3 formulas, for given sizes. `induction.py` covers every size."""
+"""Statements over whole and real numbers as z3 formulas, for given sizes. `lists.inductive` covers every size."""
 
-import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import reduce
 from typing import Any
 
 import z3
 
 from closedform.derivations.language.claims import Statement, call, is_call
+from closedform.derivations.methods.statements.operations import OPERATIONS, real, repeated_product
 from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.runtime.errors import excerpt
 from closedform.runtime.expressions.tree import COMPARISONS, Node
 from closedform.runtime.structured.unroll import TRUE, ZERO
 
 _LARGEST_POWER = 12
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": lambda *terms: reduce(operator.add, terms),
-    "*": lambda *factors: reduce(operator.mul, factors),
-    "/": lambda top, bottom: _real(top) / _real(bottom),
-    "neg": operator.neg,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
-    "and": z3.And,
-    "or": z3.Or,
-    "not": z3.Not,
-    "implies": z3.Implies,
-    "if": z3.If,
-    "min": lambda *args: reduce(lambda x, y: z3.If(x <= y, x, y), args),
-    "max": lambda *args: reduce(lambda x, y: z3.If(x >= y, x, y), args),
-    "pos": lambda x: z3.If(x >= 0, x, 0),
-    "abs": lambda x: z3.If(x >= 0, x, -x),
-    "floor": lambda x: x if x.is_int() else z3.ToInt(x),
-}
-
-
-def _real(term: Any) -> Any:
-    return z3.ToReal(term) if term.is_int() else term
 
 
 def is_reduction(node: Node) -> bool:
@@ -133,11 +106,11 @@ class Formulas:
         if node.op == "name":
             return (z3.Int if node.text in self.whole else z3.Real)(node.text)
         if node.op == "^":
-            product = _OPERATIONS["*"](*[self.term(node.args[0])] * abs(power := _power(node)))
-            return product if power > 0 else 1 / _real(product)
+            product = repeated_product(self.term(node.args[0]), abs(power := _power(node)))
+            return product if power > 0 else 1 / real(product)
         if is_call(node, "forall", "exists"):
             *variables, body = map(self.term, node.args)
             return (z3.ForAll if node.text == "forall" else z3.Exists)(variables, body)
-        if (name := node.text if node.op == "call" else node.op) not in _OPERATIONS:
+        if (name := node.text if node.op == "call" else node.op) not in OPERATIONS:
             raise NoProof(f"'{name}' is beyond arithmetic over whole and real numbers")
-        return _OPERATIONS[name](*map(self.term, node.args))
+        return OPERATIONS[name](*map(self.term, node.args))

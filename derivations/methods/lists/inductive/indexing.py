@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 
-from closedform.derivations.methods.terms import (
+from closedform.derivations.methods.lists.inductive.terms import (
     ONE,
     ZERO,
     Term,

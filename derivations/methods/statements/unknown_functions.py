@@ -10,7 +10,7 @@ import z3
 from closedform.derivations.calculus.cases import CASES, Expr
 from closedform.derivations.calculus.notation import to_text
 from closedform.derivations.language.claims import call, is_call
-from closedform.derivations.methods.integers import Formulas
+from closedform.derivations.methods.statements.integers import Formulas
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
 from closedform.runtime.structured.unroll import ZERO

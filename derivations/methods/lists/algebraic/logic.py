@@ -16,7 +16,7 @@ import z3
 from sympy.core.function import AppliedUndef
 
 from closedform.derivations.calculus.cases import Case, Expr, in_order
-from closedform.derivations.methods.list_terms import (
+from closedform.derivations.methods.lists.algebraic.terms import (
     Scope,
     Term,
     Terms,
@@ -28,11 +28,10 @@ from closedform.derivations.methods.list_terms import (
     simplest,
     varies_with,
 )
+from closedform.derivations.methods.statements.operations import OPERATIONS, Test, repeated_product
 from closedform.runtime.errors import excerpt
-from closedform.runtime.expressions.tree import COMPARISONS, Node
+from closedform.runtime.expressions.tree import COMPARISONS, CONNECTIVES, RELATIONS, Node
 
-Test = Any  # a z3 condition
-_RELATIONS = dict(zip(COMPARISONS, (getattr(operator, op) for op in ("lt", "le", "gt", "ge", "eq", "ne")), strict=True))
 _ROUNDS, _MOST_INDICES = 3, 24
 
 
@@ -61,7 +60,7 @@ class Logic:
 
     def compare(self, left: Expr, relation: str, right: Expr = sp.S.Zero) -> Test:
         top, bottom = sp.fraction(simplest(self.rewritten(sp.S(left - right))))
-        holds, number = _RELATIONS[relation], self.number(top)
+        holds, number = RELATIONS[relation], self.number(top)
         if relation in ("==", "!=") or (bottom.is_number and bottom > 0):
             return z3.BoolVal(bool(holds(top, 0))) if top.is_Rational else holds(number, 0)
         is_positive = self.number(bottom) > 0
@@ -73,9 +72,9 @@ class Logic:
         if expr.is_Symbol:
             return z3.Real(expr.name)
         if expr.is_Add or expr.is_Mul:
-            return reduce(operator.add if expr.is_Add else operator.mul, map(self.number, expr.args))
+            return OPERATIONS["+" if expr.is_Add else "*"](*map(self.number, expr.args))
         if expr.is_Pow and expr.exp.is_Integer and abs(expr.exp) <= 12:
-            power = reduce(operator.mul, [self.number(expr.base)] * abs(int(expr.exp)))
+            power = repeated_product(self.number(expr.base), abs(int(expr.exp)))
             return power if expr.exp > 0 else 1 / power
         if isinstance(expr, Case):
             return z3.If(self.number(expr.switch) >= 0, *map(self.number, expr.args[1:]))
@@ -92,12 +91,12 @@ class Logic:
 
     def read(self, terms: Terms, node: Node, scope: Scope) -> tuple[Test, Test]:
         """A condition, and one under which all of it is defined."""
-        if node.op in ("and", "or", "not", "implies"):
+        if node.op in CONNECTIVES:
             first, is_defined = self.read(terms, node.args[0], scope)
             if node.op == "implies" and z3.is_false(first):
                 return z3.BoolVal(True), is_defined
             rest = [self.read(terms, arg, scope) for arg in node.args[1:]]
-            join = {"and": z3.And, "or": z3.Or, "not": z3.Not, "implies": z3.Implies}[node.op]
+            join = OPERATIONS[node.op]
             return join(first, *(test for test, _ in rest)), z3.And(is_defined, *(sure for _, sure in rest))
         if node.op == "call" and node.text in ("all", "any"):
             return self._quantified(terms, node, scope)
@@ -141,7 +140,7 @@ def _is_one_test(terms: Terms, body: Node, scope: Scope, index: str) -> bool:
     """`any` of a list of tests means any entry, where a list alone means all of them."""
     inner = {**scope, index: Term(sp.Dummy())}
     if body.op in ("name", "call") and terms.is_formula(body.text):
-        return terms.formula(body.text).body.op in ("and", "or", "not", "implies")
+        return terms.formula(body.text).body.op in CONNECTIVES
     return body.op not in COMPARISONS or not any(terms.term(side, inner).over for side in body.args)
 
 

@@ -8,7 +8,7 @@ from math import ceil, lcm
 
 import numpy as np
 
-from closedform.runtime.methods.native_output import silenced
+from closedform.runtime.native_output import silenced
 
 _FULL_SEARCH_STEPS, LOADS_HELD = 300_000, 2
 

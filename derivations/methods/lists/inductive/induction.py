@@ -13,8 +13,7 @@ from typing import Any
 
 import z3
 
-from closedform.derivations.methods.integers import Formulas, holds
-from closedform.derivations.methods.terms import (
+from closedform.derivations.methods.lists.inductive.terms import (
     ONE,
     ZERO,
     Term,
@@ -28,6 +27,7 @@ from closedform.derivations.methods.terms import (
     put,
     stored,
 )
+from closedform.derivations.methods.statements.integers import Formulas, holds
 from closedform.derivations.proof.algebra.solver import Solver
 from closedform.derivations.proof.theory.proofs import NoProof, Proof
 from closedform.runtime.expressions.tree import COMPARISONS, CONNECTIVES, Node

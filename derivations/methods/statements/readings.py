@@ -16,10 +16,9 @@ from closedform.derivations.language.claims import is_call
 from closedform.derivations.proof.algebra.logic import FALSE, TRUE, Formula, compare, every, expressions, mapped, some
 from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.runtime.errors import excerpt
-from closedform.runtime.expressions.tree import COMPARISONS, Node
+from closedform.runtime.expressions.tree import COMPARISONS, OPPOSITES, Node
 
 Inputs = Mapping[str, Expr]  # of one solve, and the claim's free variables
-_OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 _PLAIN = ("min", "max", "pos", "abs", "sqrt", "exp", "log")
 
 
@@ -151,7 +150,7 @@ class Reader:
             found = self.may(node.args[0], terms.moved(node), hold=hold, is_trusted=is_trusted)
         elif node.op in COMPARISONS:
             difference = terms.expression(node.args[0]) - terms.expression(node.args[1])
-            found = TRUE if is_undefined(difference) else compare(difference, node.op if hold else _OPPOSITES[node.op])
+            found = TRUE if is_undefined(difference) else compare(difference, node.op if hold else OPPOSITES[node.op])
         else:
             raise NoProof(f"the theory does not cover {excerpt(str(node))} in this place")
         self.doubts += [every(*terms.needs, doubt) for doubt in terms.doubts if doubt != FALSE]

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from closedform.derivations.language.claims import Statement, elementary, is_call, name_node
 from closedform.derivations.language.shapes import Shape
-from closedform.derivations.methods.indexing import Indexer, Site, list_of
-from closedform.derivations.methods.induction import guarded
-from closedform.derivations.methods.terms import Term, joined, make, number
+from closedform.derivations.methods.lists.inductive.indexing import Indexer, Site, list_of
+from closedform.derivations.methods.lists.inductive.induction import guarded
+from closedform.derivations.methods.lists.inductive.terms import Term, joined, make, number
 from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.structured.goal import Goal
 from closedform.runtime.errors import excerpt

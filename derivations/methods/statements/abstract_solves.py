@@ -3,9 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import reduce
 from itertools import combinations
-from operator import add, eq, ge, gt, le, lt, mul, ne
 from typing import Any, Protocol
 
 import sympy as sp
@@ -13,15 +11,13 @@ import z3
 
 from closedform.derivations.calculus.cases import Expr
 from closedform.derivations.language.claims import is_call
+from closedform.derivations.methods.statements.operations import OPERATIONS, Term, Test, repeated_product
 from closedform.derivations.proof.theory.proofs import NoProof
-from closedform.runtime.expressions.evaluate import evaluate_exactly
-from closedform.runtime.expressions.tree import Node
+from closedform.runtime.expressions.evaluate import evaluate_exactly, operation_name
+from closedform.runtime.expressions.tree import RELATIONS, Node
 
-Term = Any  # z3 ships no type information
-Test = Any
 Scope = Mapping[str, Term]
 BASIC = "basic"  # the group of facts that every attempt gets
-_RELATIONS = {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "!=": ne}
 _HIGHEST_POWER = 16
 
 
@@ -29,9 +25,9 @@ def polynomial(expr: Expr, terms: Mapping[Expr, Term]) -> Term:
     if expr.is_Rational:
         return z3.RealVal(str(expr))
     if expr.is_Add or expr.is_Mul:
-        return reduce(add if expr.is_Add else mul, (polynomial(arg, terms) for arg in expr.args))
+        return OPERATIONS["+" if expr.is_Add else "*"](*(polynomial(arg, terms) for arg in expr.args))
     if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
-        return reduce(mul, [polynomial(expr.base, terms)] * int(expr.exp))
+        return repeated_product(polynomial(expr.base, terms), int(expr.exp))
     if expr not in terms:
         raise NoProof(f"{expr} is not a polynomial")
     return terms[expr]
@@ -162,9 +158,9 @@ class Translator:
 
     def _truth(self, node: Node, scope: Scope) -> tuple[Test, Test]:
         """That it holds, and that it fails."""
-        if node.op in _RELATIONS:
+        if node.op in RELATIONS:
             (left, right), is_defined = self._terms(node.args, scope)
-            test = _RELATIONS[node.op](left, right)
+            test = RELATIONS[node.op](left, right)
             return z3.And(is_defined, test), z3.And(is_defined, z3.Not(test))
         if is_call(node, "at"):
             return self._truth(node.args[0], self._inner(node, scope))
@@ -219,17 +215,11 @@ class Translator:
         return z3.If(holds, then, otherwise), z3.Or(z3.And(holds, has_then), z3.And(fails, has_otherwise))
 
     def _applied(self, node: Node, args: list[Term]) -> tuple[Term, Test]:
-        match node.text if node.op == "call" else node.op:
-            case "+" | "*":
-                return reduce(add if node.op == "+" else mul, args), True
-            case "neg":
-                return -args[0], True
+        match name := operation_name(node):
+            case "+" | "*" | "neg" | "min" | "max" | "abs" | "pos":
+                return OPERATIONS[name](*args), True
             case "/":
                 return self.unknowns.quotient(*args), args[1] != 0
-            case "min" | "max":
-                return reduce(lambda a, b: z3.If(a <= b if node.text == "min" else a >= b, a, b), args), True
-            case "abs" | "pos":
-                return z3.If(args[0] >= 0, args[0], -args[0] if node.text == "abs" else z3.RealVal(0)), True
             case "sqrt":
                 return self.unknowns.root(args[0]), args[0] >= 0
             case "floor":
@@ -244,5 +234,5 @@ class Translator:
         if not isinstance(times, Fraction) or times.denominator != 1 or not 0 < abs(times) <= _HIGHEST_POWER:
             self.unknowns.provisos.append(base > 0)  # some powers of other bases are defined too
             return self.unknowns.power(base, exponent), True
-        product = reduce(mul, [base] * abs(int(times)))
+        product = repeated_product(base, abs(int(times)))
         return (product, True) if times > 0 else (self.unknowns.quotient(z3.RealVal(1), product), base != 0)

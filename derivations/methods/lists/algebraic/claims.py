@@ -7,8 +7,15 @@ import sympy as sp
 import z3
 
 from closedform.derivations.calculus.cases import Case, Expr, rewrite
-from closedform.derivations.methods.list_logic import Logic, Premises, Test, assumptions, for_all, for_some, names_in
-from closedform.derivations.methods.list_terms import (
+from closedform.derivations.methods.lists.algebraic.logic import (
+    Logic,
+    Premises,
+    assumptions,
+    for_all,
+    for_some,
+    names_in,
+)
+from closedform.derivations.methods.lists.algebraic.terms import (
     Scope,
     Term,
     Terms,
@@ -20,6 +27,7 @@ from closedform.derivations.methods.list_terms import (
     slope,
     varies_with,
 )
+from closedform.derivations.methods.statements.operations import Test
 from closedform.derivations.structured.goal import Goal
 from closedform.runtime.errors import excerpt
 from closedform.runtime.expressions.tree import Node
