@@ -51,10 +51,7 @@ class Reader(Entries):
     samples: Loaded = field(default_factory=dict)
 
     def read(self, data: dict[str, Any], changes: Sequence[str]) -> Primitives:
-        self.samples = loaded_samples(data.pop(TABLE, ()), self.file)
-        self.table(data, "", _SECTIONS)
-        if data.get("format", FILE_FORMAT) != FILE_FORMAT:
-            raise self.error("format", f"this release reads format {FILE_FORMAT} only", "Upgrade closedform.")
+        self.begin(data, _SECTIONS)
         sections = {name: self.table(data.get(name, {}), name) for name in _SECTIONS[2:-1]}
         parameters = {name: self.parameter(name, entry) for name, entry in sections["parameters"].items()}
         random = {name: self.named("random", name, entry, "law") for name, entry in sections["random"].items()}
@@ -63,13 +60,24 @@ class Reader(Entries):
         assume = self.formulas(data.get("assume", []), "assume", "assumption")
         if not self.declared:
             raise ModelError(self.file, "the file declares nothing", "Add [parameters] and a [players.NAME] table.")
-        for name, entry in sections["labels"].items():
-            if name not in self.declared:
-                raise self.error(f"labels.{name}", f"unknown name '{name}'", suggest(name, self.declared))
-            self.label(name, self.table(entry, f"labels.{name}", ("unit", "about")), f"labels.{name}")
+        self.more_labels(sections["labels"])
         self.apply_changes(changes, random, assume)
         title = self.text(data.get("title", ""), "title")
         return Primitives(title, tuple(assume), parameters, random, defines, players, self.labels)
+
+    def begin(self, data: dict[str, Any], keys: Sequence[str]) -> None:
+        """Take the samples out, and refuse an unknown key or format."""
+        self.samples = loaded_samples(data.pop(TABLE, ()), self.file)
+        self.table(data, "", keys)
+        if data.get("format", FILE_FORMAT) != FILE_FORMAT:
+            raise self.error("format", f"this release reads format {FILE_FORMAT} only", "Upgrade closedform.")
+
+    def more_labels(self, table: dict[str, Any]) -> None:
+        """The [labels] table, once all names are declared."""
+        for name, entry in table.items():
+            if name not in self.declared:
+                raise self.error(f"labels.{name}", f"unknown name '{name}'", suggest(name, self.declared))
+            self.label(name, self.table(entry, f"labels.{name}", ("unit", "about")), f"labels.{name}")
 
     def formula(self, entry: Any, key: str, role: str) -> Node:
         node = self.parsed(entry, key)

@@ -7,10 +7,10 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import product
 from typing import Any
 
-from closedform.derivations.language.claim_reader import CLAIM_KEYS, STATEMENT_KEYS, spelled
-from closedform.derivations.language.claims import VERDICTS, Statement, checked
+from closedform.derivations.language.claim_tables import ClaimTables, StatementTables, require_lemmas
+from closedform.derivations.language.claims import Statement, checked
 from closedform.derivations.language.structured_reader import FLOOR, StructuredReader, require_acyclic, trial_layout
-from closedform.runtime.errors import excerpt, suggest
+from closedform.runtime.errors import excerpt
 from closedform.runtime.expressions.functions import Function
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
@@ -123,12 +123,10 @@ def read_structured_claims(
         written = reader.checked(Written(place, parse(claim, place), shorthand=shorthand))
         return model, {"claim": WrittenClaim("claim", claim, (written,))}
     claims = {name: reader.claim(name, entry) for name, entry in data.get("claims", {}).items()}
-    for one in claims.values():
-        for lemma in set(one.using) - claims.keys():
-            cause = f"unknown claim '{excerpt(lemma)}'"
-            raise entries.error(f"claims.{one.name}.using", cause, suggest(lemma, claims, "claims"))
+    using = {name: one.using for name, one in claims.items()}
+    require_lemmas(entries, using)
     try:
-        TopologicalSorter({name: one.using for name, one in claims.items()}).prepare()
+        TopologicalSorter(using).prepare()
     except CycleError as error:
         cause = f"these rest on each other: {' -> '.join(error.args[1])}"
         raise entries.error("claims", cause, "Prove one of them without the others.") from None
@@ -142,56 +140,31 @@ class _ClaimReader:
     shorthand: dict[str, Formula]
 
     def claim(self, name: str, entry: Any) -> WrittenClaim:
-        entries, key = self.entries, f"claims.{name}"
-        entry = (
-            entries.table(entry, key, (*CLAIM_KEYS, *_MORE_KEYS, "supplied"))
-            if isinstance(entry, dict)
-            else {"show": entry}
-        )
-        parts = entry.get("parts", [{}])
-        if not isinstance(parts, list) or not parts:
-            raise entries.error(f"{key}.parts", "this must be a list of tables", 'Write parts = [{ show = "..." }].')
-        parts = [entries.table(part, f"{key}.parts", (*STATEMENT_KEYS, *_MORE_KEYS)) for part in parts]
-        statements = tuple(self.checked(self._written([entry, part], key)) for part in parts)
-        source, note, expect, supplied = (
-            entries.text(entry.get(word, ""), f"{key}.{word}") for word in ("source", "note", "expect", "supplied")
-        )
-        if expect not in ("", *VERDICTS):
-            cause = f"unknown verdict '{excerpt(expect)}'"
-            raise entries.error(f"{key}.expect", cause, suggest(expect, VERDICTS, "verdicts"))
-        using = tuple(entries.texts(entry.get("using", []), f"{key}.using"))
-        return WrittenClaim(name, spelled([entry, *parts]), statements, source, note, expect or None, using, supplied)
+        tables = ClaimTables.of(self.entries, name, entry, _MORE_KEYS, ("supplied",))
+        statements = tuple(self.checked(self._written(one)) for one in tables.statements())
+        source, note, supplied = map(tables.text, ("source", "note", "supplied"))
+        expect = tables.expect() if tables.text("expect") else None
+        return WrittenClaim(name, tables.spelled(), statements, source, note, expect, tables.using(), supplied)
 
-    def _written(self, tables: list[dict[str, Any]], key: str) -> Written:
-        """A part adds to what its claim says."""
-        entries, model = self.entries, self.model
-
-        def texts(word: str, known: Sequence[str] | None = None) -> tuple[str, ...]:
-            found = [text for table in tables for text in entries.texts(table.get(word, []), f"{key}.{word}")]
-            for name in (name for name in found if known is not None and name not in known):
-                raise entries.error(f"{key}.{word}", f"'{excerpt(name)}' cannot stand here", suggest(name, known or ()))
-            return tuple(dict.fromkeys(found))
+    def _written(self, tables: StatementTables) -> Written:
+        entries, model, key, texts = self.entries, self.model, tables.key, tables.texts
 
         def merged(word: str, known: Sequence[str]) -> dict[str, Any]:
-            found = (entries.table(table.get(word, {}), f"{key}.{word}", known) for table in tables)
-            return {name: value for table in found for name, value in table.items()}
+            return dict(tables.items(word, known))
 
-        free = texts("free")
-        for name in free:
-            entries.require_new(name, f"{key}.free")
-        if not (shows := tuple(entries.parsed(text, key) for text in texts("show"))):
-            raise entries.error(key, "the claim states nothing", 'Add show = "...".')
+        free = tables.free()
+        tables.require_show()
+        shows = tuple(entries.parsed(text, key) for text in texts("show"))
         fix = {
             name: read_value(model.quantities[name], value, entries.place(f"{key}.fix.{name}"))
             for name, value in merged("fix", [*model.parameters, *model.decisions]).items()
         }
-        if any("vary" in table for table in tables):
+        if tables.has("vary"):
             varied = texts("vary", list(model.parameters))
             fix = {name: value for name, value in (default_inputs(model) | fix).items() if name not in varied}
-        wholes = (name for name, one in model.parameters.items() if one.kind == "whole" and not one.over)
         sizes = {
             name: tuple(leaf for _, leaf in leaves(one))
-            for name, one in merged("sizes", [*model.dimensions, *wholes]).items()
+            for name, one in merged("sizes", [*model.dimensions, *model.whole_numbers]).items()
         }
         whole = merged("induction", free)
         if not all(sizes.values()) or any(type(n) is not int for n in (*whole.values(), *sum(sizes.values(), ()))):
@@ -206,7 +179,7 @@ class _ClaimReader:
             texts("assume"),
             whole,
             sizes,
-            any(table.get("somewhere") is True for table in tables),
+            any(table.get("somewhere") is True for table in tables.tables),
             self.shorthand,
         )
 

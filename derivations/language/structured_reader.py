@@ -7,8 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from closedform.derivations.language.checker import check_law
-from closedform.derivations.language.data_files import TABLE, loaded_samples
-from closedform.derivations.language.reader import FILE_FORMAT, Reader
+from closedform.derivations.language.reader import Reader
 from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.expressions.functions import FUNCTIONS, Function, check_types
 from closedform.runtime.expressions.parser import parse
@@ -30,10 +29,7 @@ _TRIAL_SIZE = 3
 @dataclass
 class StructuredReader(Reader):
     def read_structured(self, data: dict[str, Any], changes: Sequence[str]) -> StructuredModel:
-        self.samples = loaded_samples(data.pop(TABLE, ()), self.file)
-        self.table(data, "", _KEYS)
-        if data.get("format", FILE_FORMAT) != FILE_FORMAT:
-            raise self.error("format", f"this release reads format {FILE_FORMAT} only", "Upgrade closedform.")
+        self.begin(data, _KEYS)
         structure = self.text(data["structure"], "structure")
         package_of(structure, "derivations", self.place("structure"))
         tables = {name: self.table(data.get(name, {}), name) for name in (*_TABLES, "labels")}
@@ -61,10 +57,7 @@ class StructuredReader(Reader):
             self.declare(name, f"primitives.{name}")
         for name in dict.fromkeys(name for table in variants.values() for one in table.values() for name in one):
             self.declare(name, "variants")
-        for name, entry in tables["labels"].items():
-            if name not in self.declared:
-                raise self.error(f"labels.{name}", f"unknown name '{name}'", suggest(name, self.declared))
-            self.label(name, self.table(entry, f"labels.{name}", ("unit", "about")), f"labels.{name}")
+        self.more_labels(tables["labels"])
         self.apply_changes(changes, random, assume)
         title = self.text(data.get("title", ""), "title")
         quantities = parameters, decisions, values

@@ -89,7 +89,7 @@ class Goal:
     def identity(self, step: str, left: Expr, right: Expr = sp.S.Zero) -> None:
         """That two formulas are equal wherever both are defined."""
         if sp.expand(sp.numer(sp.together(sp.expand(left - right)))) != 0:
-            raise NoProof(f"could not show that {step[0].lower()}{step[1:]}")
+            raise NoProof.at(step)
         self.proof.steps.append(f"{step} (identity)")
         self.proof.methods.add("identities and elimination")
 
@@ -105,7 +105,7 @@ class Goal:
         reply = self.decider.solver.ask(script, "default", seconds)
         if reply.answer != "unsat":
             self.hint(reply.model)
-            raise NoProof(f"could not show that {step[0].lower()}{step[1:]}")
+            raise NoProof.at(step)
         self.proof.steps.append(f"{step} (z3)")
         self.proof.methods.add("satisfiability modulo theories")
         self.proof.scripts.append((step, script))

@@ -73,7 +73,7 @@ class Lemmas:
 
     def identity(self, step: str, *gaps: Expr) -> None:
         if any(_cancelled(named_powers(gap)[0]) != 0 for gap in gaps):
-            raise NoProof(f"could not show that {step[0].lower()}{step[1:]}")
+            raise NoProof.at(step)
         self.goal.identity(step, sp.S.Zero)
 
 

@@ -58,7 +58,7 @@ class Lemmas:
             for part in elementary(Statement(claim, free=free)):
                 apart.in_view(plain, part)
         except NoProof:
-            raise NoProof(f"could not show that {step[0].lower()}{step[1:]}") from None
+            raise NoProof.at(step) from None
         methods = ", ".join(sorted(apart.proof.methods)) or "identity"
         self.goal.proof.extend(replace(apart.proof, steps=[f"{step} ({methods})"]))
 

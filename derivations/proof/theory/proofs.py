@@ -14,6 +14,10 @@ Hint = Callable[[dict[Expr, Fraction]], None]  # is told of each point at which 
 class NoProof(Exception):
     """This line of argument fails. Holds the reason."""
 
+    @classmethod
+    def at(cls, step: str) -> "NoProof":
+        return cls(f"could not show that {step[0].lower()}{step[1:]}")
+
 
 @dataclass
 class Proof:
@@ -52,4 +56,4 @@ class Argument:
 
     def require(self, step: str, denial: Formula, rounds: int = 3) -> None:
         if not self.shows(step, denial, rounds):
-            raise NoProof(f"could not show that {step[0].lower()}{step[1:]}")
+            raise NoProof.at(step)
