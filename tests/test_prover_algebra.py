@@ -23,6 +23,7 @@ from closedform.derivations.proof.algebra.positivity import Positivity
 from closedform.derivations.proof.algebra.reduction import reduced
 from closedform.derivations.proof.algebra.solver import OutOfTime, Solver
 from closedform.derivations.proof.algebra.systems import System
+from closedform.derivations.proof.algebra.tangents import tangents
 
 RING = fmpz_mpoly_ctx.get(("x", 4), "lex")
 LARGE = -6 * (10**30 * RING.gen(0) ** 2 + RING.gen(1) ** 2) * (7 * 10**20 * RING.gen(0) ** 2 + RING.gen(1) ** 2)
@@ -137,6 +138,15 @@ def test_the_axioms_are_true(known, x, y):
     with mpmath.workdps(70):
         assert len(known.parts) > 100
         assert [part for part in known.parts if not holds(part, {X: x, Y: y})] == []
+
+
+@given(numbers, numbers)
+def test_the_tangents_are_true(x, y):
+    functions = {Exp(X), Exp(Y), Log(X**2 + 1), Log(sp.S(2))}
+    lines = list(tangents(compare(Exp(X) * (X**2 + 1) / Exp(Y) - 1, ">"), functions))
+    with mpmath.workdps(70):
+        assert len(lines) == 7 * 6
+        assert all(holds(line, {X: x, Y: y}) for line in lines)
 
 
 @settings(max_examples=120)

@@ -54,8 +54,7 @@ def is_broken(bench, statement):
     confirmer = instance.confirmer
     # A strict inequality may look like a tie only because a far tail hides the gap.
     return any(
-        (found := confirmer._failing(hunt.flat, point, 30))
-        and (found[2].is_firm or confirmer._is_true_tie(hunt.flat, point))
+        (found := confirmer._failing(hunt.flat, point, 30)) and confirmer.is_sure(hunt.flat, point, found[0], found[2])
         for point in islice(hunt.suspects(0.25), 3)
     )
 

@@ -57,6 +57,7 @@ class _Task:
         """A point at which the solver cannot rule out a failure may be a counterexample."""
         quarry, known = self.quarry(0), {symbol.name: value for symbol, value in model.items() if symbol.is_Symbol}
         quarry.examine(quarry.hunt.at(known, insists=quarry.rejected < 2))
+        quarry.examine_continuum(known)
 
 
 @dataclass
@@ -106,7 +107,12 @@ class Judge:
                         break
                 except NoProof as failure:
                     reason = f"no proof was found, as {failure}"
-                    self._search([task for task in tasks if not task.proof], self.timeout / 5)
+                    unproved = [task for task in tasks if not task.proof]
+                    self._search(unproved, _GLANCE_SECONDS)
+                    with self.solver.limited(self.timeout / 5):
+                        for task in unproved:
+                            task.quarry(0).examine_margins()
+                    self._search(unproved, self.timeout / 5)
                     break
                 self._search([task for task in tasks if not task.proof], searching * self.timeout)
             if all(task.proof for task in tasks):

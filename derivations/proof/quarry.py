@@ -1,8 +1,13 @@
 """One elementary statement in one instance of a model: from suspects to a refutation."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import islice, permutations
 
+from closedform.derivations.language.claims import calls
+from closedform.derivations.proof.algebra.functions import COPY_MARK
 from closedform.derivations.proof.algebra.solver import Solver
 from closedform.derivations.proof.search.confirmation import Counterexample
 from closedform.derivations.proof.search.floats import Point
@@ -34,6 +39,31 @@ class Quarry:
                     if found := confirmer.confirmed(statement, one):
                         raise Refuted(self, found)
             self.rejected += 1
+
+    def examine_continuum(self, known: Mapping[str, Fraction]) -> None:
+        """The solver's own decisions may be solutions that a solve does not report. Raises Refuted."""
+        hunt, model = self.hunt, self.instance.floats.primitives
+        point = hunt.flat_points.completed(hunt.start | dict(known))
+        if calls(hunt.flat.nodes, "diff") or not (model.players and hunt.floats.has_continuum(point)):
+            return
+        worlds = defaultdict[str, Point](dict)
+        for symbol, value in known.items():
+            name, _, world = symbol.partition(COPY_MARK)
+            if name in model.decisions and symbol not in point:
+                worlds[world][name] = value
+        # A solve may also keep the solution that it reports.
+        for proposals in islice(permutations([*worlds.values(), {}]), 6):
+            self.solver.remaining()
+            if found := replace(self.instance.confirmer, proposals=proposals).confirmed(hunt.flat, point):
+                raise Refuted(self, found)
+
+    def examine_margins(self) -> None:
+        """Floats cannot take a slope so near a border, so these points go straight to high precision."""
+        hunt, rejected = self.hunt, self.rejected
+        if hunt.shape is None and calls(hunt.statement.nodes, "diff"):
+            for point in hunt.points.margins(hunt.witness or hunt.start):
+                self.examine([point])
+                self.rejected = rejected
 
     def verdict(self, text: str, found: Counterexample) -> Verdict:
         instance, fix = self.instance, self.hunt.statement.fix

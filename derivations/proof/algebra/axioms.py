@@ -7,7 +7,7 @@ from itertools import combinations
 import sympy as sp
 
 from closedform.derivations.calculus.cases import Condition, Expr, Facts, Floor, QuadraticRoot, in_order
-from closedform.derivations.calculus.samples import Empirical
+from closedform.derivations.calculus.samples import Empirical, SampleRank
 from closedform.derivations.calculus.signs import sign_of
 from closedform.derivations.calculus.specials import PoissonTail
 from closedform.derivations.calculus.tails import Tail, TailInverse
@@ -19,6 +19,7 @@ from closedform.derivations.proof.algebra.functions import (
     Inert,
     Log,
     Root,
+    just_below,
     logarithm,
     origin,
     standard,
@@ -132,9 +133,11 @@ def _of_tail(tail: Expr, present: set[Expr]) -> Iterator[Formula]:
         yield every(compare(tail, ">="), _implies(level - lo, ">", compare(tail, ">")))
     if order == 0:
         yield compare(tail - 1, "<=" if lo.is_finite else "<")
-        if lo.is_finite and not law.discrete:
+        if lo.is_finite:
+            below, above = ("<", ">=") if law.discrete else ("<=", ">")
             yield every(
-                _implies(level - lo, "<=", compare(tail - 1, "==")), _implies(level - lo, ">", compare(tail - 1, "<"))
+                _implies(level - lo, below, compare(tail - 1, "==")),
+                _implies(level - lo, above, compare(tail - 1, "<")),
             )
     is_mixed = any(not isinstance(other, Tail) or other.args[2] != law for other in present)
     if lo.is_finite and is_mixed and law.args[-1] != 1:
@@ -150,6 +153,12 @@ def _of_sample_tail(tail: Expr) -> Iterator[Formula]:
     if order == 0:
         yield compare(tail - 1, "<=")
         yield every(*(_implies(level - lo, side, compare(tail - 1, to)) for side, to in (("<", "=="), (">=", "<"))))
+        for closed in (-rank.args[0] for rank in level.atoms(SampleRank)):
+            if just_below(closed, law) == level:
+                yield every(
+                    _implies(closed - hi, ">", compare(tail, "==")), _implies(closed - hi, "<=", compare(tail, ">"))
+                )
+                yield _implies(closed - lo, "<=", compare(tail - 1, "=="))
     if order == 1:
         yield _implies(level - lo, "<=", compare(tail + level - law.moment(1), "=="))
 
@@ -162,6 +171,14 @@ def about_levels(functions: set[Expr]) -> Iterator[Formula]:
             yield _same_sign(level, 1 - 2 * tail)
         if order == 1:
             yield compare(tail + level - standard(law.moment(1)), ">=" if law.support()[0].is_finite else ">")
+        if order == 1 and (lo := law.support()[0]).is_finite:
+            # E[min(X, z)] is at least lo, and is z whenever X >= z.
+            sales, chance = standard(law.moment(1)) - tail, standard(Tail(0, just_below(level, law), law))
+            yield _implies(level - lo, "<=", compare(sales - level, "=="))
+            if chance in functions:
+                yield _implies(
+                    level - lo, ">", compare(sales - lo - (level - lo) * chance, ">=" if law.discrete else ">")
+                )
 
 
 def _family(function: Expr) -> object:

@@ -31,10 +31,11 @@ from closedform.derivations.proof.algebra.polynomials import script
 from closedform.derivations.proof.algebra.portfolio import DIRECT, Outcome, Portfolio
 from closedform.derivations.proof.algebra.ring import Ring, is_plain
 from closedform.derivations.proof.algebra.solver import Solver
+from closedform.derivations.proof.algebra.tangents import TANGENTS, tangents
 
 INTERVALS, SIGN_RULES = "interval arithmetic", "sign rules for distributions"
 _MOST_REFINEMENTS = 60
-_MANY_FUNCTIONS = 7
+_FEW_FUNCTIONS, _MANY_FUNCTIONS = 5, 7
 _EFFORTS = (1.0, 4.0, 10.0, float("inf"))  # processor seconds for one formula, by its rounds
 
 
@@ -53,6 +54,7 @@ class Decision:
     model: dict[Expr, Fraction] = field(default_factory=dict)
     methods: set[str] = field(default_factory=set)
     obligations: list[Obligation] = field(default_factory=list)
+    is_loose: bool = False  # the model gives a function a false value, so more effort may rule it out
 
     def absorb(self, other: "Decision") -> None:
         self.methods |= other.methods
@@ -228,16 +230,22 @@ class Decider:
                 return closer if closer.answer == "unsat" else decision
             decision = closer
         bounds = list(global_bounds(functions))
+        lines = every(*tangents(formula, functions))
+        if lines != TRUE and (closer := self._once(every(formula, lines), self.rounds - 1)).answer == "unsat":
+            return replace(closer, methods=closer.methods | {TANGENTS})
+        is_loose = self.rounds == 1 and len(functions) <= _FEW_FUNCTIONS
         for _ in range(_MOST_REFINEMENTS if self.rounds > 1 else 3):
             bounds = bounds or list(cuts(functions, decision.model))
             if not bounds:
-                break
+                return decision
             formula, bounds = every(formula, *bounds), []
             closer = self._directly(formula, self.rounds / 4)
             if closer.answer != "sat":
-                return replace(closer, methods={INTERVALS}) if closer.answer == "unsat" else decision
+                if closer.answer == "unsat":
+                    return replace(closer, methods={INTERVALS})
+                break
             decision = closer
-        return decision
+        return replace(decision, is_loose=is_loose)
 
 
 def _taking(parts: tuple[Formula, ...], case: Expr, above: bool) -> Formula:

@@ -9,7 +9,7 @@ from flint import arb, ctx, fmpq
 
 from closedform.derivations.calculus.cases import Expr, in_order
 from closedform.derivations.calculus.tails import Tail
-from closedform.derivations.proof.algebra.functions import STANDARD_LOGISTIC, STANDARD_NORMAL, Exp, Log
+from closedform.derivations.proof.algebra.functions import STANDARD_LOGISTIC, STANDARD_NORMAL, Exp, Log, Root
 from closedform.derivations.proof.algebra.logic import Formula, compare, every, some
 
 Ball = Any
@@ -63,13 +63,22 @@ def _ball(number: Expr) -> Ball:
     return arb(fmpq(number.p, number.q))
 
 
+def _rational(exact: Ball) -> Expr:
+    mantissa, exponent = exact.man_exp()
+    return int(mantissa) * sp.S(2) ** int(exponent)
+
+
 def _ends(ball: Ball, digits: int) -> tuple[Expr, Expr] | None:
     """Short rationals around the ball."""
-    if not ball.is_finite() or abs(ball) > 10**60:
+    if not (ball.is_finite() and abs(ball) < 10**60):
         return None
     if abs(ball) < arb(10) ** -60:
         return -(sp.S(10) ** -59), sp.S(10) ** -59
-    lower, upper = (int(m) * sp.S(2) ** int(e) for m, e in (ball.lower().man_exp(), ball.upper().man_exp()))
+    # An end such as 2^-(10^12) would take for ever to write out.
+    lower, upper = (
+        way * sp.S(10) ** -99 if end != 0 and abs(end) < arb(10) ** -100 else _rational(end)
+        for way, end in ((-1, ball.lower()), (1, ball.upper()))
+    )
     step = sp.S(10) ** (len(str(int(max(abs(lower), abs(upper)) * 10**61))) - 61 - digits)
     return sp.floor(lower / step) * step, sp.ceiling(upper / step) * step
 
@@ -79,6 +88,11 @@ def global_bounds(functions: set[Expr]) -> Iterator[Formula]:
     for function in in_order(functions):
         if function is sp.pi:
             yield _between(function, sp.Rational("3.14159265358979"), sp.Rational("3.14159265358980"))
+        elif isinstance(function, Tail) and function.args[::2] in ((-1, STANDARD_NORMAL), (1, STANDARD_NORMAL)):
+            # The density lies below its peak. It is also the loss plus the level times the chance.
+            order, level, law = function.args
+            density = function if order < 0 else function + level * Tail(0, level, law)
+            yield compare(sp.Rational("0.39894228041") - density, ">")
         elif isinstance(function, Exp):
             x = function.args[0]
             yield _touching(function - 1 - x, x)
@@ -90,6 +104,9 @@ def global_bounds(functions: set[Expr]) -> Iterator[Formula]:
             yield _touching((x - 1) * (function * (x + 1) - 2 * (x - 1)), x - 1)
             yield _touching((x - 1) * (x + 5) - function * (4 * x + 2), x - 1)
             yield _touching(function * x * (4 + 2 * x) - (x - 1) * (1 + 5 * x), x - 1)
+            for root in (one for one in in_order(functions) if isinstance(one, Root) and one.args[0] == x):
+                # These grow more slowly than any rational bound.
+                yield _touching((root - 1) * (root + 5) - function / root.args[1] * (4 * root + 2), root - 1)
 
 
 def _touching(gap: Expr, distance: Expr) -> Formula:
@@ -141,5 +158,21 @@ def _cut(function: Expr, values: dict[Expr, Expr]) -> Formula | None:
         if not direction:
             return near
         above = some(compare(direction * step, "<"), compare(function - value[0], ">="))
-        return every(near, above, some(compare(direction * step, ">"), compare(function - value[1], "<=")))
+        below = some(compare(direction * step, ">"), compare(function - value[1], "<="))
+        return every(near, above, below, *_tangents(function, centre, *value))
     return None
+
+
+def _tangents(function: Expr, centre: Expr, lower: Expr, upper: Expr) -> Iterator[Formula]:
+    """Unlike a Taylor bound, these hold far from the centre too. The function's value there lies between the bounds."""
+    x = function.args[0]
+    if isinstance(function, Log):
+        yield from (
+            compare(upper + x / centre - 1 - function, ">="),
+            compare((function - lower - 1) * x + centre, ">="),
+        )
+    elif isinstance(function, Exp) and lower > 0:
+        yield from (
+            compare(function - lower * (1 + x - centre), ">="),
+            compare(upper - function * (1 - x + centre), ">="),
+        )

@@ -6,8 +6,9 @@ from functools import cache
 import sympy as sp
 
 from closedform.derivations.calculus import specials
-from closedform.derivations.calculus.cases import UNDEFINED, Expr, Jump, QuadraticRoot
+from closedform.derivations.calculus.cases import UNDEFINED, Expr, Floor, Jump, QuadraticRoot
 from closedform.derivations.calculus.laws import Gamma, Logistic, Normal
+from closedform.derivations.calculus.samples import Empirical
 from closedform.derivations.calculus.tails import Accumulation, Tail, TailInverse
 from closedform.derivations.calculus.tidy import factored
 
@@ -45,6 +46,13 @@ class SignedPower(Inert):
 def origin(expr: Expr) -> Expr:
     """`expr` in the model's own names."""
     return expr.xreplace({symbol: sp.Symbol(symbol.name.partition(COPY_MARK)[0]) for symbol in expr.free_symbols})
+
+
+def just_below(level: Expr, law: Expr) -> Expr:
+    """The level whose tail is `P[X >= level]`."""
+    if isinstance(law, Empirical):
+        return law.edge_below(level)
+    return -Floor(-level) - 1 if law.discrete else level
 
 
 def logarithm(argument: Expr) -> Expr:

@@ -1,24 +1,26 @@
 """Confirm a suspect from the primitives. Nothing else makes a claim refuted."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import mpmath
 
 from closedform.derivations.language.claims import QUANTIFIERS, Statement, calls, is_call, name_node
+from closedform.derivations.proof.search.continua import WithProposals
 from closedform.derivations.proof.search.evaluation import Estimate, Outside, Site, Undefined
 from closedform.derivations.proof.search.floats import Point
 from closedform.derivations.proof.search.hunt import Reading, read
 from closedform.derivations.proof.search.points import rounded
 from closedform.derivations.proof.search.precise import Precise
+from closedform.derivations.proof.search.ties import is_cornered, may_hide_tail, round_corners, sites_of
 from closedform.runtime.derived import Derived
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import COMPARISONS, Node
 from closedform.runtime.primitives import Primitives
 
 _DIGITS, _TIE_DIGITS = 30, 60
-_PROOF_SECONDS = 25
+_PROOF_SECONDS, _TAIL_SECONDS = 25.0, 1.5
 _ALGEBRAIC_LAWS = ("Uniform", "Triangular", "Discrete", "Empirical")
 
 
@@ -38,9 +40,12 @@ class Confirmer:
     derived: Callable[[], Derived]
     proves: Callable[[Statement, float], bool]  # within so many seconds
     _attempts: int = 0
+    proposals: Sequence[Point] = ()  # decisions that may be solutions too, for each solve in turn
 
     def precise(self, digits: int, order: int) -> Precise:
-        return Precise(self.primitives, self.derived, digits, order)
+        precise = WithProposals(self.primitives, self.derived, digits, order)
+        precise.proposals, precise.proves = self.proposals, self.proves
+        return precise
 
     def seems_to_fail(self, statement: Statement, point: Point) -> bool:
         """The quick first step of `confirmed`."""
@@ -61,7 +66,7 @@ class Confirmer:
         precise, site, reading = found
         is_exact = precise.has_exact_solves() and all(self._is_rational(node) for node in numeric.nodes)
         method = "exact arithmetic" if is_exact else f"the primitives at {precise.digits} digits"
-        if is_quantified or not (reading.is_firm or self._is_true_tie(numeric, point)):
+        if is_quantified or not self.is_sure(numeric, point, precise, reading):
             doubtful = (
                 statement.given
                 if not reading.premises.is_firm
@@ -71,7 +76,11 @@ class Confirmer:
             # Points differ widely in how hard they are, so several are tried briefly before any is tried for long.
             self._attempts += 1
             seconds = min(4 + self._attempts, _PROOF_SECONDS) if point.keys() - statement.fix else _PROOF_SECONDS
-            if not self.proves(replace(denial, given=(*denial.given, *self._enclosure(site))), seconds):
+            with precise.working():
+                corners = dict(() if reading.is_firm else round_corners(precise, site))
+                seconds = min(seconds, _TAIL_SECONDS) if any(map(may_hide_tail, sites_of(precise))) else seconds
+            pins = (Node("==", (name_node(name), parse(str(value), name))) for name, value in corners.items())
+            if not self.proves(replace(denial, given=(*denial.given, *self._enclosure(site), *pins)), seconds):
                 return None
             method += ", and a proof at that point"
         with precise.working():
@@ -127,28 +136,41 @@ class Confirmer:
             for value in point.values()
         ):
             return False
-        nodes = (
-            *statement.nodes,
-            *model.formulas.values(),
-            *(rule for player in model.players for rule in player.constraints),
-        )
-        parts = [part for node in nodes for part in node.walk()]
-        has_powers = any(
-            part.op == "^" and (part.args[1].names() or part.args[1].size > 4 or len(part.args[1].text) > 3)
-            for part in parts
-        )
-        if not (has_powers or calls(parts, "exp", "log")) and all(
-            law.text in _ALGEBRAIC_LAWS for law in model.random.values()
-        ):
-            return True
-        # A decision ties with a bound because the bound binds.
-        tests = [part for node in statement.nodes for part in node.walk() if part.op in COMPARISONS]
-        return all(
+        return _is_algebraic(statement, model) or all(
             _is_about_bounds(test, model)
-            or self._is_rational(test)
-            and not set(model.inputs(test)) & set(model.decisions)
-            for test in tests
+            or (self._is_rational(test) and model.inputs(test).isdisjoint(model.decisions))
+            for test in _comparisons(statement.nodes)
         )
+
+    def is_sure(self, statement: Statement, point: Point, precise: Precise, reading: Reading) -> bool:
+        """Whether the reading needs no proof. A decision ties with a bound only if something holds it there."""
+        if reading.is_firm or not self._is_true_tie(statement, point):
+            return reading.is_firm
+        model, sites = self.primitives, sites_of(precise)
+        tied = (
+            [] if _is_algebraic(statement, model) else [statement.show] if reading.premises.is_firm else statement.nodes
+        )
+        named = {name for node in tied for name in model.inputs(node)}.intersection(model.decisions)
+        with precise.working():
+            return not any(map(may_hide_tail, sites)) and all(
+                is_cornered(site, name) for site in sites for name in sorted(named - site.inputs.keys())
+            )
+
+
+def _comparisons(nodes: Sequence[Node]) -> list[Node]:
+    return [part for node in nodes for part in node.walk() if part.op in COMPARISONS]
+
+
+def _is_algebraic(statement: Statement, model: Primitives) -> bool:
+    rules = (rule for player in model.players for rule in player.constraints)
+    parts = [part for node in (*statement.nodes, *model.formulas.values(), *rules) for part in node.walk()]
+    has_powers = any(
+        part.op == "^" and (part.args[1].names() or part.args[1].size > 4 or len(part.args[1].text) > 3)
+        for part in parts
+    )
+    return not (has_powers or calls(parts, "exp", "log")) and all(
+        law.text in _ALGEBRAIC_LAWS for law in model.random.values()
+    )
 
 
 def _without_quantifiers(statement: Statement) -> Statement:

@@ -68,6 +68,14 @@ class Floats:
             raise _Pending(key)
         return self._solved[key]
 
+    def has_continuum(self, point: Point) -> bool:
+        names = (*self.primitives.parameters, *self.primitives.decisions)
+        try:
+            result = solve_point(self.derived(), "", {name: float(point[name]) for name in names if name in point})
+        except ModelError:  # the point is outside the assumptions
+            return False
+        return bool(result.undetermined)
+
     def expectation(self, node: Node, point: Mapping[str, Number]) -> Estimate:
         key = node, tuple(point.items())
         if key not in self._means:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from itertools import islice
 from random import Random
 
 from closedform.derivations.language.claims import Statement
@@ -123,6 +124,10 @@ class Hunt:
     def suspects(self, seconds: float) -> Iterator[Point]:
         """The starting point is always tried."""
         ended, spare = time.monotonic() + seconds, 0.0
+        if not self._seen and self.draw and not self.points.is_inside(self.start):
+            # The model's own draws reach the premises sooner than a walk from the defaults does.
+            drawn = (self.points.completed(self.start | self.draw(self.points.random)) for _ in range(30))
+            yield from self._visit(list(islice(filter(self.points.is_inside, drawn), 8)), time.monotonic() + 1)
         if not self._seen and (first := self.points.entered(self.start)):
             yield from self.at(first)
         while (started := time.monotonic()) < ended and self.points.movable:

@@ -17,6 +17,7 @@ _SMALL = tuple(
     map(Fraction, ("0", "1", "1", "2", "3", "4", "5", "10", "1/2", "1/4", "3/4", "1/10", "9/10", "-1", "-2"))
 )
 _LARGEST = Fraction(10) ** 15
+_MARGIN = Fraction(1, 10**9)
 
 
 def rounded(value: Fraction | float, digits: int) -> Fraction:
@@ -121,8 +122,8 @@ class Points:
         )
         return rounded(size, 3 if abs(size / float(old) - 1) < 0.15 else draw.choice((1, 2, 2)))
 
-    def _on_border(self, test: Node, name: str, point: Point) -> Fraction | None:
-        """Where the two sides meet as one input moves, or a little to one side of that."""
+    def _meeting(self, test: Node, name: str, point: Point) -> tuple[Fraction, bool] | None:
+        """Where the two sides meet as one input moves, and whether that is exact."""
         if test.op not in COMPARISONS or name in self.whole:
             return None
         try:
@@ -138,13 +139,27 @@ class Points:
                 x, y = y, (y - second * (y - x) / (second - first)).limit_denominator(10**14)
         except (ArithmeticError, ValueError):
             return None
-        if abs(y) > _LARGEST:
+        return None if abs(y) > _LARGEST else (y, second == 0)
+
+    def _on_border(self, test: Node, name: str, point: Point) -> Fraction | None:
+        """Where the two sides meet, or a little to one side of that."""
+        if (met := self._meeting(test, name, point)) is None:
             return None
-        if test.op == "==" or (second == 0 and self.random.random() < (0.4 if "=" in test.op else 0.15)):
+        y, is_exact = met
+        if test.op == "==" or (is_exact and self.random.random() < (0.4 if "=" in test.op else 0.15)):
             return y
         digits = self.random.choice((1, 1, 2, 2, 3))
         gap = self.random.choice((-1, 1)) * self.random.uniform(1, 5) / 10**digits
         return rounded(float(y) + gap * float(abs(y) or abs(point[name]) or 1), digits + 1)
+
+    def margins(self, point: Point) -> Iterator[Point]:
+        """`point`, with one input moved to just inside a border. A regime may be a sliver along one."""
+        for test in self.borders:
+            for name in (name for name in self.movable if name in test.names() and name not in self.whole):
+                if (met := self._meeting(test, name, point)) is not None:
+                    gap = rounded((abs(met[0]) or abs(point[name]) or 1) * _MARGIN, 1)
+                    trials = (point | {name: rounded(met[0] + way * gap, 12)} for way in (1, -1))
+                    yield from filter(self.is_inside, trials)
 
     def near(self, parent: Point) -> Point:
         """Change some inputs one at a time, and keep each change that stays inside."""

@@ -14,6 +14,9 @@ from closedform.derivations.proof.algebra.logic import FALSE, TRUE, Formula, Som
 from closedform.derivations.proof.theory.branches import Branch, Choice, Limit
 from closedform.derivations.proof.theory.linear import block, determinant, numerators
 from closedform.derivations.proof.theory.smoothness import rough
+from closedform.derivations.proof.theory.steps import Staircase
+
+Step = dict[int, Expr]  # how far each decision moves, by its place
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Optimality:
     def faces(self, facts: Facts) -> Iterator[Face]:
         """With multipliers that are not zero on independent limits, as Carathéodory's theorem allows."""
         if self.choice.has_steps:
-            yield Face(is_regular=False)
+            yield Face(extras=self.along_axes(), is_regular=False)
             return
         moving = self.moving
         equalities = tuple(limit for limit in moving if limit.condition.relation == "==")
@@ -84,11 +87,23 @@ class Optimality:
                 if (slope := power.base.diff(variable)).is_number:
                     others = [
                         *(key for key in terms if key != power),
+                        *terms.values(),
                         *(limit.condition.expr for limit in self.choice.limits),
                     ]
                     excuses = ((power.base, "!="), (terms[power], "<="), (power.exp, "<="), (power.exp - 1, ">="))
-                    blocked = self._blocked(axis, 1 if slope > 0 else -1)
-                    yield some(*starmap(compare, excuses), blocked, rough(others, variable.__eq__), *self._open_edges())
+                    for step in self._steps(axis, 1 if slope > 0 else -1):
+                        moved = {self.choice.variables[place] for place in step}
+                        if not power.has(*(moved - {variable})):
+                            hazards = some(rough(others, moved.__contains__), rough(list(map(sp.S, step.values()))))
+                            yield some(*starmap(compare, excuses), self._blocked(step), hazards, *self._open_edges())
+
+    def _steps(self, axis: int, way: int) -> Iterator[Step]:
+        """Along the axis, and then along each flat limit, such as a budget, at the expense of one other decision."""
+        yield {axis: way}
+        for limit in (limit for limit in self.moving if self.branch.is_flat(limit, self.choice)):
+            normal = self.gradient(limit.condition.expr)
+            for other in (other for other, slope in enumerate(normal) if other != axis and slope * normal[axis] != 0):
+                yield {axis: way, other: factored(-way * normal[axis] / normal[other])}
 
     def _unusual(self, equalities: tuple[Limit, ...]) -> Formula:
         """Where a slope may not exist, or the limits' gradients cancel among themselves (Fritz John)."""
@@ -134,7 +149,7 @@ class Optimality:
         bends = every(*(compare(determinant(block(hessian, rows, rows)), ">=") for rows in subsets))
         roughness = self.branch.roughness(self.choice)
         if len(slopes) == 1:
-            return some(bends, every(self._blocked(0, 1), self._blocked(0, -1)), roughness, *self._open_edges())
+            return some(bends, every(self._blocked({0: 1}), self._blocked({0: -1})), roughness, *self._open_edges())
         borders = (*(limit.condition for limit in self.moving), *self.branch.seams)
         return some(bends, *(compare(item.expr, "==") for item in borders), roughness, *self._open_edges())
 
@@ -143,13 +158,16 @@ class Optimality:
         tests = (*(limit.condition for limit in self.choice.limits if limit.is_wall), *self.branch.seams)
         return [compare(test.expr, "==") for test in tests if test.relation == ">"]
 
-    def _blocked(self, axis: int, direction: int) -> Formula:
-        """Holds unless a small step along the axis stays on the branch."""
+    def _blocked(self, step: Step) -> Formula:
+        """Holds unless a small multiple of the step stays on the branch."""
         stops = []
         for limit in (*self.moving, *(Limit(seam, "", True) for seam in self.branch.seams)):
-            test, slope = limit.condition, self.gradient(limit.condition.expr)[axis]
-            if slope != 0:
-                outward = compare(direction * slope, "<" if self.branch.is_flat(limit, self.choice) else "<=")
+            test, normal = limit.condition, self.gradient(limit.condition.expr)
+            is_flat = self.branch.is_flat(limit, self.choice)
+            slope = sp.Add(*(normal[axis] * size for axis, size in step.items()))
+            slope = factored(slope) if len(step) > 1 else slope
+            if slope != 0 if is_flat else any(normal[axis] != 0 for axis in step):
+                outward = compare(slope, "<" if is_flat else "<=")
                 stops.append(TRUE if test.relation == "==" else every(compare(test.expr, "=="), outward))
         return some(*stops)
 
@@ -168,7 +186,7 @@ class Optimality:
     def at_once(self, purpose: str = "KKT") -> Formula:
         """The conditions of every face in one formula."""
         if self.choice.has_steps:
-            return TRUE
+            return self.along_axes()
         equalities = tuple(limit for limit in self.moving if limit.condition.relation == "==")
         if len(self.choice.variables) == 1:
             return self.along_axes()
@@ -177,9 +195,18 @@ class Optimality:
     def along_axes(self) -> Formula:
         """No step in one decision alone is a gain."""
         if self.choice.has_steps:
-            return TRUE
+            return every(*map(self._between_steps, range(len(self.choice.variables))))
         slopes = enumerate(self.gradient(self.choice.payoff))
         sides = (
-            some(compare(way * slope, "<="), self._blocked(axis, way)) for axis, slope in slopes for way in (1, -1)
+            some(compare(way * slope, "<="), self._blocked({axis: way})) for axis, slope in slopes for way in (1, -1)
         )
         return some(every(*sides), self.branch.roughness(self.choice))
+
+    def _between_steps(self, axis: int) -> Formula:
+        variable = self.choice.variables[axis]
+        stairs = Staircase(self.choice.payoff, variable)
+        tests = [*(limit.condition.expr for limit in self.choice.limits), *(seam.expr for seam in self.branch.seams)]
+        if (roughness := some(stairs.roughness, rough(tests, variable.__eq__))) == TRUE:
+            return TRUE
+        sides = (some(compare(way * stairs.slope(way), "<="), self._blocked({axis: way})) for way in (1, -1))
+        return some(every(*sides), roughness, *self._open_edges())

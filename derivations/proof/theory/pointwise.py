@@ -1,17 +1,31 @@
 """Prove a statement about one point by showing that it cannot fail in any chart."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
+
+import sympy as sp
 
 from closedform.derivations.calculus.cases import Case
 from closedform.derivations.calculus.tails import Tail
 from closedform.derivations.language.claims import SHAPES, Statement, calls, elementary, spelled_out
 from closedform.derivations.proof.algebra.decider import Decider, Decision
-from closedform.derivations.proof.algebra.logic import TRUE, Formula, compare, conjuncts, every, expressions, some
+from closedform.derivations.proof.algebra.logic import (
+    FALSE,
+    TRUE,
+    Formula,
+    compare,
+    conjuncts,
+    every,
+    expressions,
+    some,
+    substituted,
+)
 from closedform.derivations.proof.theory.atlas import Atlas
 from closedform.derivations.proof.theory.cases import Situation, moving_worlds, situations
 from closedform.derivations.proof.theory.comparisons import against_all, against_rivals, between_worlds
+from closedform.derivations.proof.theory.envelope import ENVELOPE, tangencies
 from closedform.derivations.proof.theory.proofs import Hint, NoProof, Proof
-from closedform.derivations.proof.theory.scene import Scene, Total
+from closedform.derivations.proof.theory.scene import Scene, Scope, Total
 from closedform.derivations.proof.theory.slopes import Failure, failures_in
 
 IMPLICIT, CONDITIONS, COMPARED = "implicit function theorem", "optimality conditions", "comparison of payoffs"
@@ -28,6 +42,49 @@ class Pointwise:
         self.premises = every(scene.premises(), self.lemmas)
         self.formula = every(self.denial, self.premises)
         self.moving = moving_worlds(scene, self.formula)
+
+    def _about(self, formula: Formula) -> "Pointwise":
+        twin = copy(self)
+        twin.formula, twin.moving = formula, moving_worlds(self.scene, formula)
+        return twin
+
+    def by_envelope(self) -> Proof:
+        """With each slope of a best payoff taken at a fixed choice. Raises NoProof."""
+        found = list(tangencies(self.scene, self.formula))
+        if not found:
+            raise NoProof
+        proof = Proof(["The best payoff has the slope of the payoff at the best choice, held fixed"], {ENVELOPE})
+        plain = substituted(self.formula, {one.total: one.partial for one in found})
+        proof.extend(self._about(plain).prove(lambda _: None))
+        exception = some(*(one.exception for one in found))
+        step = "That leaves the kinks, and the edges of the assumptions"
+        if (decision := self._decide(every(_without_slopes(self.formula), exception), 1)).answer != "unsat":
+            proof.steps.append(step)
+            proof.extend(self._about(every(self.formula, exception)).prove(lambda _: None))
+        elif exception != FALSE:
+            proof.record(f"{step}, which the premises exclude", decision)
+        return proof
+
+    def one_slope_at_edges(self) -> Proof:
+        """A best payoff's one-sided slope is that of one solution, but is compared with each. Raises NoProof."""
+        proof = Proof()
+        found = [one for one in tangencies(self.scene, self.formula) if one.edges != FALSE]
+        if not found:
+            return proof
+        stated = expressions(
+            every(self.denial, *(self.scene.truth(node, self.scene.base) for node in self.scene.statement.given))
+        )
+        hidden = stated.xreplace({total: sp.Dummy() for total in stated.atoms(Total)})
+        decisions = set().union(*(world.decisions for world in self.scene.worlds))
+        for one in found:
+            if hidden.has(*decisions):
+                twin = copy(self)
+                twin.scene = scene = self.scene.copy()
+                other = scene.placed(one.partial, Scope(scene.base.inputs, twin=1))
+                differ = every(_without_slopes(scene.premises()), one.edges, compare(one.partial - other, "!="))
+                proof.steps.append("At the edges of the assumptions, every solution gives the payoff the same slope")
+                proof.extend(twin._about(differ).prove(lambda _: None))
+        return proof
 
     def _decide(self, formula: Formula, rounds: int) -> Decision:
         return self.decider.at(rounds).decide(formula)
@@ -65,19 +122,20 @@ class Pointwise:
         decisions = {TRUE: plain}
         for effort in dict.fromkeys(min(effort, rounds) for effort in (1, 2, 5)):
             for extra in options:
-                if extra not in decisions or (effort > 1 and decisions[extra].answer == "unknown"):
+                if extra not in decisions or (effort > 1 and _may_yield(decisions[extra])):
                     decisions[extra] = decision = self._decide(every(failure.formula, extra), effort)
                     if decision.answer == "unsat":
                         decision.methods |= {COMPARED} if extra != TRUE else set()
                         return decision
-            if decisions[every(worlds, rivals)].answer == "sat":
+            if not _may_yield(decisions[every(worlds, rivals)]):
                 break
         if rounds and (best := against_all(self.scene, failure.situation)) != TRUE:
             decision = self._decide(every(failure.formula, best), 1)
             decision.methods.add(COMPARED)
-            decisions[best] = decision
             if decision.answer == "unsat":
                 return decision
+            # A point at which no solve would swap with another is the better hint.
+            decisions = {best: decision} | decisions if worlds != TRUE else decisions | {best: decision}
         return next((one for one in reversed(decisions.values()) if one.answer == "sat"), plain)
 
     def _with_slopes(self, failure: Failure, plain: Decision) -> Decision:
@@ -124,6 +182,9 @@ class Pointwise:
                 )
             elif decision.answer == "unknown" and rounds == 1:
                 later.append(failure)
+            elif decision.is_loose and rounds == 1:
+                hint(decision.model)
+                later.append(failure)
             else:
                 failed.append(failure.name or "the general case")
                 if decision.model:
@@ -139,6 +200,10 @@ class Pointwise:
         if failed:
             raise NoProof(f"the case '{failed[0]}' was not settled")
         return proof
+
+
+def _may_yield(decision: Decision) -> bool:
+    return decision.answer == "unknown" or decision.is_loose
 
 
 def _without_slopes(formula: Formula) -> Formula:

@@ -15,7 +15,7 @@ from closedform.derivations.proof.theory.shapes import ShapeProver
 from closedform.runtime.expressions.parser import parse
 from closedform.runtime.expressions.tree import Node
 
-_MONOTONY_SECONDS = 3
+_MONOTONY_SECONDS = _ENVELOPE_SECONDS = 3
 
 
 @dataclass
@@ -53,11 +53,19 @@ class Prover:
         if not calls([statement.show], *SHAPES):
             with suppress(NoProof):
                 return self._by_monotony(statement)
-            return Pointwise(self.atlas, self.decider, statement, self.lemmas).prove(self.hint)
+            pointwise = Pointwise(self.atlas, self.decider, statement, self.lemmas)
+            proof = self._by_envelope(pointwise) or pointwise.prove(self.hint)
+            proof.extend(pointwise.one_slope_at_edges())
+            return proof
         for option in statement.show.args if statement.show.op == "or" else ():
             with suppress(NoProof):
                 return self.prove(replace(statement, show=option))
         raise NoProof("a shape can be decided only as a conclusion, alone or beside others")
+
+    def _by_envelope(self, pointwise: Pointwise) -> Proof | None:
+        with suppress(NoProof), self.decider.solver.effort(_ENVELOPE_SECONDS):
+            return pointwise.by_envelope()
+        return None
 
     def _by_monotony(self, statement: Statement) -> Proof:
         """A best payoff that never falls has no negative slope. That spares a visit to every regime."""

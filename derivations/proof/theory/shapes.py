@@ -8,7 +8,9 @@ import sympy as sp
 
 from closedform.derivations.calculus.cases import Case, Expr
 from closedform.derivations.calculus.concavity import concave_if, is_affine
+from closedform.derivations.calculus.problem import build_problem
 from closedform.derivations.calculus.slopes import derivative
+from closedform.derivations.calculus.tails import Tail
 from closedform.derivations.calculus.tidy import factored
 from closedform.derivations.language.claims import OTHER, Statement, calls, is_call, name_node
 from closedform.derivations.language.shapes import Shape
@@ -25,13 +27,14 @@ from closedform.derivations.proof.algebra.logic import (
     substituted,
 )
 from closedform.derivations.proof.theory.atlas import Atlas
+from closedform.derivations.proof.theory.envelope import ENVELOPE, lone_player
 from closedform.derivations.proof.theory.pieces import Piece, explicit_pieces
 from closedform.derivations.proof.theory.proofs import Argument, NoProof, Proof
 from closedform.derivations.proof.theory.scene import Scene
-from closedform.derivations.proof.theory.smoothness import rough
+from closedform.derivations.proof.theory.smoothness import rough, undefined_where
 from closedform.runtime.expressions.tree import Node
-
-ENVELOPE = "envelope theorem"
+from closedform.runtime.primitives import Player, Primitives
+from closedform.runtime.stages import Stages
 
 
 @dataclass
@@ -44,6 +47,7 @@ class ShapeProver:
 
     def plans(self) -> Iterator[Callable[[], Proof]]:
         yield self.by_envelope
+        yield self.by_mixing
         yield self.by_slopes if len(self.shape.axes) == 1 else self.by_hessian
         yield lambda: self.prove(self.shape.between_points(self.statement))
 
@@ -52,25 +56,53 @@ class ShapeProver:
         inputs = {*model.parameters, *self.statement.held(model), *self.statement.free}
         return not calls([node], "at", "diff", OTHER) and model.inputs(node) <= inputs
 
+    def _lone_player(self) -> tuple[Player, Stages]:
+        if found := lone_player(self.atlas, self.statement, self.shape.value):
+            return found
+        raise NoProof("the value is not the payoff of a lone decision maker")
+
+    def by_mixing(self) -> Proof:
+        """In a programme that is convex in the choice and the axes jointly, two best choices can be mixed."""
+        shape, (player, _) = self.shape, self._lone_player()
+        if shape.kind != "bend" or shape.is_strict or shape.sign == player.sign:
+            raise NoProof("a mixture of choices does not give this shape")
+        held = self.statement.held(self.atlas.model.primitives)
+        joint = tuple(map(sp.Symbol, (*shape.axes, *(name for name in player.choose if name not in held))))
+        pieces = build_problem(self.atlas.model, player).pieces
+        if len(pieces) != 1:
+            raise NoProof("the payoff has kinks")
+        (piece,), argument = pieces, self.argument()
+        exprs = sp.Tuple(piece.payoff, *(row.condition.expr for row in piece.rows))
+        facts = tuple(fact for fact in piece.facts if fact.relation != "!=" and is_affine(fact.expr, joint))
+        is_kinked = any(case.smoothness < 2 and case.has(*joint) for case in exprs.atoms(Case))
+        is_kinked = is_kinked or any(tail.args[2].has(*joint) for tail in exprs.atoms(Tail))
+        conditions = None if is_kinked else replace(piece, variables=joint, facts=facts).concave_if
+        if conditions is None or any(item.expr.has(*joint) for item in conditions):
+            raise NoProof("the programme was not found to be jointly convex")
+        flat = (row.condition for row in piece.rows if is_affine(row.condition.expr, joint))
+        argument.require("The programme is defined on a convex set", every(*facts, *flat, undefined_where(list(exprs))))
+        step = (
+            f"The programme is convex in the choice and {', '.join(shape.axes)} jointly, so best choices can be mixed"
+        )
+        argument.require(step, every(self._explicit()[2], some(*map(opposite, conditions))))
+        argument.proof.methods.add(ENVELOPE)
+        return argument.proof
+
     def by_envelope(self) -> Proof:
         """The best payoff has a shape if the payoff has it at each fixed choice, and the feasible set moves its way."""
         model, shape, statement = self.atlas.model.primitives, self.shape, self.statement
-        player = next((one for one in model.players if name_node(one.name) == shape.value), None)
-        game = next((game for game in self.atlas.games if any(player in stage for stage in game)), None)
-        if not (player and game) or self.atlas.key(game, frozenset(statement.held(model)))[0] != ((player,),):
-            raise NoProof("the value is not the payoff of a lone decision maker")
+        player, game = self._lone_player()
         rules = (rule for stage in game for one in stage for rule in self.atlas.model.rules(one))
         moving = [rule for rule in rules if model.inputs(rule) & set(shape.axes)]
-        edges = map(model.inputs, _operands_with_a_domain(model.inline(player.objective)))
-        if any(names & set(shape.axes) and names & set(player.choose) for names in edges):
-            raise NoProof("the choices at which the payoff is defined may move")
+        needs = _moving_needs(model, player, shape.axes)
+        moving += needs
         # The best of convex functions is convex.
         if shape.kind == "unimodal" or (shape.kind == "bend" and (moving or shape.sign != player.sign)):
             raise NoProof("the envelope theorem does not give this shape")
         if any(part.op in ("E", "P") for rule in moving for part in model.inline(rule).walk()):
             raise NoProof("a constraint that moves holds an expectation")
         given = tuple(filter(self._is_about_inputs, statement.given))
-        fixed = replace(statement, given=given, hold=tuple(dict.fromkeys((*statement.hold, *player.choose))))
+        fixed = replace(statement, given=(*given, *needs), hold=tuple(dict.fromkeys((*statement.hold, *player.choose))))
         proof = Proof(
             [f"It is enough that {player.name} has this shape at each fixed choice that stays feasible"], {ENVELOPE}
         )
@@ -82,7 +114,7 @@ class ShapeProver:
             if any(part.op in ("E", "P") for node in limits for part in node.walk()):
                 raise NoProof("a premise holds an expectation")
             show = Node("and", tuple(model.inline(rule).substitute(there) for rule in moving))
-            premises = (*given, step, *(node.substitute(there) for node in limits))
+            premises = (*fixed.given, step, *(node.substitute(there) for node in limits))
             proof.extend(self.prove(replace(fixed, show=show, given=premises, free=(*fixed.free, axis + "'"))))
         proof.extend(self.prove(fixed))
         return proof
@@ -163,10 +195,18 @@ class ShapeProver:
         return compare(self.shape.sign * (after - before), "<")
 
 
-def _operands_with_a_domain(node: Node) -> Iterator[Node]:
-    for part in node.walk():
+def _moving_needs(model: Primitives, player: Player, axes: tuple[str, ...]) -> list[Node]:
+    """What the payoff needs of a choice in order to be defined, where that moves with the axes."""
+    parts, found = list(model.inline(player.objective).walk()), []
+    is_plain = not any(part.op in ("E", "P") or is_call(part, "if") for part in parts)
+    for part in parts:
         if part.op == "/" or is_call(part, "sqrt", "log") or (part.op == "^" and not part.args[1].text.isdigit()):
-            yield part.args[part.op == "/"]
+            names = model.inputs(operand := part.args[part.op == "/"])
+            if names & set(axes) and names & set(player.choose):
+                if not (is_plain and part.op == "call"):
+                    raise NoProof("the choices at which the payoff is defined may move")
+                found.append(Node(">" if part.text == "log" else ">=", (operand, Node("number", text="0"))))
+    return found
 
 
 def _slope(expr: Expr, axis: Expr) -> Expr:
