@@ -98,6 +98,11 @@ def test_any_solve_passes_the_direct_check(rates, capacity, exponent, weight, sc
     assert result.status in ("solved", "infeasible")
 
 
+@pytest.mark.parametrize("price", [3, 6.6, 7.2, 10])
+def test_a_vanishing_demand_still_verifies(price):
+    assert verified(lam=[10, 100], m=[0.1, price], gamma=1.5).values["q"][1] < 1e-120
+
+
 def test_a_product_whose_demand_underflows_still_gets_its_price():
     values = verified(lam=[10, 1e5], gamma=1, Bn=50).values
     diverted = 0.1 * 10 / math.expm1(1.2)  # the first product's margin, times the rate at which it takes the buyers

@@ -104,7 +104,7 @@ class _Audit:
             shadow, is_binding = self.values.get("shadow", -1), self.values.get("binding")
             findings.require(shadow >= 0 and (is_binding or not shadow), "shadow is negative, or binding denies it")
             findings.equal("the slack of a binding requirement", slack if is_binding else 0, 0, size)
-        self._require_no_rise(forwards, 1, np.ones(market.count, dtype=bool))
+        self._require_no_rise(forwards, 1, self.demand[0] > self.least)
         # Where the slope upwards is zero, and a law's end makes no kink, that settles the other direction too.
         gains, doubt = self._gains(forwards)
         if market.is_bounded or not all(abs(gains) <= doubt):
@@ -175,7 +175,7 @@ class _Audit:
 
     def _check_elasticities(self, forwards: Slopes) -> None:
         market, sold = self.market, self.demand[0]
-        is_seen = sold > self.least
+        is_seen = sold > 100 * self.least  # with less, a difference may reach past the highest worth
         for name, slopes, prices, spread in (
             ("E_own", forwards.own, self.prices, market.spread),
             ("E_1", forwards.first, self.prices[:1], market.spread[:1]),

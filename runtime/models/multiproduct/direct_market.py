@@ -225,12 +225,22 @@ class FloatMarket:
         distance = np.abs(self.formula("gain", 0.0, prices)) / (self.spread * self._burden)
         return np.where(self._law.is_steep[:, 0], distance, 1.0)
 
+    def _clearance(self, prices: Array) -> Array:
+        """How far each price can move before one of its kinks passes another. Those that coincide do not count."""
+        kinks = self._kinks(prices)
+        own, known = kinks[1:].reshape(-1, self.count), np.concatenate([[-np.inf], np.sort(kinks), [np.inf]])
+        tie = 1e-12 * self.spread * self._burden
+        below, above = known[np.searchsorted(known, own - tie) - 1], known[np.searchsorted(known, own + tie)]
+        return np.where(own >= 0, np.minimum(own - below, above - own), np.inf).min(axis=0) / self._burden
+
     def has_slopes(self, prices: Array) -> bool:
         return bool(((self._room(prices) > 1e-6) | (prices == 0)).all())
 
     def slopes(self, prices: Array, values: Array, side: int, *, is_rough: bool = False) -> Slopes:
         """By differences. A move of one price changes one factor of each integrand, so all n moves cost O(n*K)."""
         step = side * (1e-7 if is_rough else 1e-5) * self.spread * np.clip(100 * self._room(prices), 1e-3, 1)
+        if self.is_bounded:
+            step = np.copysign(np.clip(self._clearance(prices) / 4, abs(step) / 100, abs(step)), step)
         stencils = np.ones((1, 1)) if is_rough else _STENCILS
         moves = [prices + (count + 1) * step for count in range(stencils.shape[1])]
         edges = self._last[1] if self._last[0] is prices else self._edges(prices)

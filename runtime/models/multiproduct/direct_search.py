@@ -45,7 +45,7 @@ def _as_amount(node: Node) -> Node:
 def marginal_costs(market: Any, sold: Array) -> Array:
     """By central differences of fourth order. Where nothing is sold, the cost of the first units."""
     step = market.cost_step
-    sold = np.where(sold > market.least**2, sold, market.numbers([1e-280] * market.count))
+    sold = np.where(sold > market.least**2, sold, market.mass * market.numbers([1e-20] * market.count))
     near, far = (
         market.formula("production_cost", sold * (1 + k * step))
         - market.formula("production_cost", sold * (1 - k * step))

@@ -5,6 +5,7 @@ the optimum when the objective has no pull of its own, and goes on by Newton's m
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -95,7 +96,9 @@ class Supplier:
     def optimum(self, weights: Weights, near: State | None = None) -> State:
         pull = self.pull(weights)
         if not pull.any():
-            return self.equal_margins(0.0, self._first_state, 1e-10)
+            # It can stall where a nearly constant marginal cost leaves a product a demand too small for floats.
+            with suppress(Stalled):
+                return self.equal_margins(0.0, self._first_state, 1e-10)
         state = near or self._best_equal_margins(float(pull.mean()))
         if pull.min() > 0 and self.is_saturated(state) and (state.charges > self._floor).all():
 
@@ -213,7 +216,7 @@ class Supplier:
             size = self._size(step, state.charges) if tolerance < 1e-6 else np.abs(step / self.worths.spread).max()
             if size <= tolerance:
                 return self.state(np.maximum(state.charges + step, 0.0)) if size > 0 and tolerance < 1e-6 else state
-            for halving in range(_MOST_HALVINGS):
+            for halving in range(_MOST_HALVINGS if tolerance < 1e-6 else 6):  # a start is not worth more
                 trial = self.state(np.maximum(state.charges + step / 2**halving, 0.0))
                 if np.linalg.norm(gaps(trial)) < (1 - 0.1 / 2**halving) * np.linalg.norm(gap):
                     state = trial
@@ -234,17 +237,18 @@ class Supplier:
             return self.state(np.clip(state.charges + step, lower, upper))
 
         def unmet(state: State) -> tuple[Vector, Vector]:
-            """The conditions that no bound excuses, and the step that each alone would ask for."""
+            """The conditions that no bound excuses, and the change of margin that each alone would ask for."""
             slope, rate = self.conditions(state, weights), state.demand.own_rate
             slope[((state.charges <= lower) & (slope <= 0)) | ((state.charges >= upper) & (slope >= 0))] = 0.0
-            return slope, np.nan_to_num(slope / (rate * (self.passed_on + np.maximum(state.stiffness, 0) * rate)))
+            return slope, np.nan_to_num(slope / rate)
 
         if ((state.charges < lower) | (state.charges > upper)).any():
             state = moved(0.0)
         for count in range(_MOST_STEPS):
             if count == 40:
                 lower, upper = _holding(state, lower, upper)
-            slope, alone = unmet(state)
+            slope, wanted = unmet(state)
+            response = self.passed_on + np.maximum(state.stiffness, 0) * state.demand.own_rate  # of a margin
             is_free = (slope != 0) | ((lower < state.charges) & (state.charges < upper))
             step = self._newton_step(weights, state, slope, is_free & (state.demand.own_rate > 0))
             if (size := self._size(step, state.charges)) < 1e-9:
@@ -253,14 +257,14 @@ class Supplier:
             reach = 2 * (self.worths.spread + state.charges)
             trials = (
                 moved(np.clip(direction, -reach, reach) / 2**halving)
-                for direction, halvings in ((step, 8), (alone, _MOST_HALVINGS))
+                for direction, halvings in ((step, 8), (wanted / response, _MOST_HALVINGS))
                 if (state.demand.quantity * slope) @ direction > -noise
                 for halving in range(halvings)
             )
             # The objective cannot see a product with a tiny demand, so its condition decides where the objective ties.
             for trial in trials:
                 gain = weights.of(trial) - weights.of(state)
-                if gain > noise or (gain >= -noise and self._norm(unmet(trial)[1]) < self._norm(alone)):
+                if gain > noise or (gain >= -noise and self._norm(unmet(trial)[1]) < self._norm(wanted)):
                     state = trial
                     break
             else:
