@@ -12,9 +12,12 @@ from closedform.derivations.language.claims import elementary, spelled_out
 from closedform.derivations.language.files import read_any
 from closedform.derivations.language.reader import read_claims
 from closedform.derivations.proof import workbench
+from closedform.derivations.proof.algebra.decider import Decider
 from closedform.derivations.proof.algebra.solver import Solver
 from closedform.derivations.proof.judge import Judge
+from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.source import Source
+from closedform.derivations.structured.goal import Goal, prove
 from closedform.derivations.structured.judge import StructureJudge
 
 sys.setrecursionlimit(10_000)
@@ -64,6 +67,23 @@ def prover_alone(model, show, *changes, **keys):
     claim = read_claims(with_claims(model, one={"show": show, **keys}), "model.toml", changes)[1]["one"]
     SOLVER.deadline = monotonic() + 600
     return all(bench.proves(statement, 60, rounds=1) for statement in claim.statements)
+
+
+def theory_alone(derived, claim, rounds=5, layout=None):
+    """Whether a structure's theory proves the claim with no search beside it to catch a mistake."""
+    SOLVER.deadline, decider = monotonic() + 600, Decider(SOLVER, rounds)
+    try:
+        for written in claim.statements:
+            for stated in written.layouts(derived.primitives):
+                assert prove(Goal(derived, decider, stated | (layout or {}), written)).steps
+    except NoProof:
+        return False
+    return True
+
+
+def claim_in(text, shown=None, name="claim"):
+    """A structured model's claim by its name, or else the one that is `shown`."""
+    return read_any(text, "model.toml", (), shown)[1][name]
 
 
 def parts_of(claim, model):

@@ -1,6 +1,8 @@
 """Small models for the tests, and ways to run them."""
 
 import json
+import re
+import shutil
 import subprocess
 import sys
 from functools import cache
@@ -11,6 +13,7 @@ import pytest
 from closedform.derivations.pipeline import derive_files
 from closedform.derivations.source import Source
 from closedform.runtime import Model
+from closedform.runtime.direct.check import check_answer, solve_directly
 from closedform.runtime.files import write_folder
 from closedform.runtime.locations import cache_root
 
@@ -61,13 +64,37 @@ def model_of(text, *changes):
     return Model(folder_of(text, *changes))
 
 
-def solved(text, expected, *changes, settings=None, rel=1e-9):
-    """Solve, and require both the expected values and the direct check's agreement."""
-    result = model_of(text, *changes).solve(settings)
-    assert result.status == "solved"
-    assert {name: result.values[name] for name in expected} == pytest.approx(expected, rel=rel, abs=1e-11)
+def checked_solve(model, settings=None, status=None, **options):
+    """Solve, and require the direct check's agreement, and the `status` if one is given."""
+    result = model.solve(settings, **options)
+    assert status in (None, result.status)
     assert result.verification.passed, result.verification.problems
     return result
+
+
+def solved(text, expected, *changes, settings=None, rel=1e-9):
+    """Solve, and require both the expected values and the direct check's agreement."""
+    result = checked_solve(model_of(text, *changes), settings, "solved")
+    assert {name: result.values[name] for name in expected} == pytest.approx(expected, rel=rel, abs=1e-11)
+    return result
+
+
+def check_at(primitives, *point):
+    """Checks a point with its true values, so that only optimality is in question."""
+    values = solve_directly(primitives, {}, dict(zip(primitives.decisions, point, strict=True)))
+    return check_answer(primitives, {}, {}, "solved", values)
+
+
+def corrupted(original, folder, function, pattern, replacement, modules=("scalar", "arrays")):
+    """A copy of a derived folder, with one change in one generated function."""
+    shutil.copytree(original, folder, ignore=shutil.ignore_patterns("__pycache__"))
+    for path in (folder / f"{module}.py" for module in modules):
+        head, start, rest = path.read_text().partition(f"def {function}")
+        body, gap, tail = rest.partition("\n\n\n")
+        body, count = re.subn(pattern, replacement, body, count=1)
+        assert count == 1
+        path.write_text(head + start + body + gap + tail)
+    return folder
 
 
 def run(*arguments, cwd=None):

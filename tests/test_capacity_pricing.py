@@ -10,22 +10,20 @@ from random import Random
 import mpmath
 import pytest
 import sympy as sp
-from claims_support import SOLVER, judge_of
+from claims_support import SOLVER, claim_in, judge_of, theory_alone
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, folder_of, model_of
+from support import ROOT, checked_solve, folder_of, model_of
 
 from closedform.derivations.calculus.notation import from_text, to_text
 from closedform.derivations.calculus.specials import LambertW, LambertWLower
-from closedform.derivations.language.files import read_any
 from closedform.derivations.methods.lambert import falling_root
 from closedform.derivations.models.capacity_pricing.scene import Scene
 from closedform.derivations.models.capacity_pricing.trends import trend_facts
 from closedform.derivations.proof.algebra.decider import Decider
 from closedform.derivations.proof.algebra.logic import Every, Some
-from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.source import Source
-from closedform.derivations.structured.goal import Goal, prove
+from closedform.derivations.structured.goal import Goal
 from closedform.runtime import Model, ModelError, load
 from closedform.runtime.expressions.evaluate import evaluate_arrays
 from closedform.runtime.expressions.parser import parse
@@ -41,10 +39,8 @@ BENEFIT = "A*(1 - exp(-g1*z1))*(1 - exp(-g2*z2))"
 MODEL, DERIVED, DECIDER = load(NAME), Structured(FOLDER), Decider(SOLVER)
 
 
-def verified(model=MODEL, **settings):
-    result = model.solve(**settings)
-    assert result.status == "solved" and result.verification.passed, result.verification
-    return result.values
+def verified(model=MODEL, digits=None, **settings):
+    return checked_solve(model, settings, "solved", digits=digits).values
 
 
 def edited(old, new):
@@ -187,13 +183,7 @@ def test_the_check_catches_a_corrupted_formula(tmp_path):
 
 
 def proves(claim, text=TEXT, folder=FOLDER):
-    (written,) = read_any(text, "model.toml", (), claim)[1]["claim"].statements
-    SOLVER.deadline = math.inf
-    try:
-        prove(Goal(Structured(folder), DECIDER, {}, written))
-    except NoProof:
-        return False
-    return True
+    return theory_alone(Structured(folder), claim_in(text, claim))
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,10 @@
 """The direct check can fail: each fault that is put into generated code is caught."""
 
 import json
-import re
-import shutil
 
 import numpy as np
 import pytest
-from support import folder_of, maximize, toml
+from support import corrupted, folder_of, maximize, toml
 
 from closedform.runtime import load
 from closedform.runtime.locations import GENERATED
@@ -23,17 +21,6 @@ FAULTS = {
     "boundary moved in": ("closed_form", r"(?s)return [^\n]+(.*?)return [^\n]+", r"return False\1return True", {}),
     "reported value": ("values", r"out\[0\] = (.*)", r"out[0] = 1.000001*(\1)", {}),
 }
-
-
-def corrupted(original, folder, function, pattern, replacement, modules=("scalar", "arrays")):
-    shutil.copytree(original, folder, ignore=shutil.ignore_patterns("__pycache__"))
-    for path in (folder / f"{module}.py" for module in modules):
-        head, start, rest = path.read_text().partition(f"def {function}")
-        body, gap, tail = rest.partition("\n\n\n")
-        body, count = re.subn(pattern, replacement, body, count=1)
-        assert count == 1
-        path.write_text(head + start + body + gap + tail)
-    return folder
 
 
 @pytest.mark.parametrize("fault", FAULTS)

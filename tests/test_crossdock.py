@@ -7,12 +7,11 @@ from itertools import product
 from time import monotonic
 
 import pytest
-from claims_support import SOLVER, judge_of, with_claims
+from claims_support import SOLVER, claim_in, judge_of, theory_alone, with_claims
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, folder_of, model_of
+from support import ROOT, checked_solve, folder_of, model_of
 
-from closedform.derivations.language.structured_claims import read_structured_claims
 from closedform.derivations.methods import lot_lemmas
 from closedform.derivations.proof.algebra.decider import Decider
 from closedform.derivations.proof.theory.proofs import NoProof
@@ -31,9 +30,7 @@ SMALL = {"w": [1], "W": 10, "U": 10, "c_cd": 100, "c_d": 100, "c_lp": 80}
 
 
 def verified(model, **settings):
-    result = model.solve(settings)
-    assert result.verification.passed, result.verification.problems
-    return result.values
+    return checked_solve(model, settings).values
 
 
 def one_series(loads, holding):
@@ -46,17 +43,8 @@ def edited(old, new):
 
 
 def is_proved(show, text=HEAD, **keys):
-    """By the theory alone, with no search beside it to catch a mistake."""
-    model, claims = read_structured_claims(
-        text + with_claims("", one={"show": show, **keys}).replace("[shorthand]", ""), "m"
-    )
-    (written,), SOLVER.deadline = claims["one"].statements, monotonic() + 600
-    try:
-        for layout in written.layouts(model):
-            prove(Goal(Structured(folder_of(text)), Decider(SOLVER), layout, written))
-    except NoProof:
-        return False
-    return True
+    claims = with_claims("", one={"show": show, **keys}).replace("[shorthand]", "")
+    return theory_alone(Structured(folder_of(text)), claim_in(text + claims, name="one"))
 
 
 def test_the_defaults():

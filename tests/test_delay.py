@@ -4,22 +4,18 @@ import shutil
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
-from time import monotonic
 
 import numpy as np
 import pytest
-from claims_support import SOLVER, judge_of
+from claims_support import claim_in, judge_of, theory_alone
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
-from support import ROOT, model_of
+from support import ROOT, checked_solve, model_of
 
 from closedform.derivations.language.structured_claims import read_structured_claims
-from closedform.derivations.proof.algebra.decider import Decider
-from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.source import Source
-from closedform.derivations.structured.goal import Goal, prove
 from closedform.runtime import ModelError, load
 from closedform.runtime.models.delay import direct_lattice
 from closedform.runtime.models.delay.both_announce import Queues
@@ -33,10 +29,8 @@ TEXT = (ROOT / "derivations" / "models" / "delay.toml").read_text(encoding="utf-
 DERIVED = Structured(FOLDER)
 
 
-def values(**inputs):
-    result = load("delay").solve(**inputs)
-    assert result.verification.passed, result.verification.problems
-    return result.values
+def values(digits=None, **inputs):
+    return checked_solve(load("delay"), inputs, digits=digits).values
 
 
 @pytest.mark.parametrize(
@@ -168,14 +162,9 @@ def claims():
 
 
 def is_proved(claim):
-    SOLVER.deadline = monotonic() + 300
-    written = claims().get(claim) or read_structured_claims(TEXT, "delay", (), claim)[1]["claim"]
-    try:
-        for statement in written.statements:
-            prove(Goal(DERIVED, Decider(SOLVER, 3 if claim in claims() else 1), {}, statement))
-    except NoProof:
-        return False
-    return True
+    if claim in claims():
+        return theory_alone(DERIVED, claims()[claim], rounds=3)
+    return theory_alone(DERIVED, claim_in(TEXT, claim), rounds=1)
 
 
 @pytest.mark.parametrize(

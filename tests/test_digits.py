@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 import subprocess
 import sys
 from decimal import Decimal
@@ -13,7 +12,7 @@ import pytest
 from flint import arb
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import folder_of, maximize, minimize, model_of, newsvendor, toml
+from support import corrupted, folder_of, maximize, minimize, model_of, newsvendor, toml
 
 from closedform.derivations.codegen.names import HELPERS as GENERATED_HELPERS
 from closedform.runtime import limits, load
@@ -316,15 +315,6 @@ def test_every_helper_of_the_precise_code_takes_balls():
     assert {name for name in GENERATED_HELPERS if hasattr(precise, name)} <= HELPERS.keys()
 
 
-def corrupted(original, folder, function, pattern, replacement):
-    shutil.copytree(original, folder, ignore=shutil.ignore_patterns("__pycache__"))
-    head, start, rest = (folder / "precise.py").read_text().partition(f"def {function}")
-    rest, count = re.subn(pattern, replacement, rest, count=1)
-    assert count == 1
-    (folder / "precise.py").write_text(head + start + rest)
-    return folder
-
-
 HALF = r"mpf\(1\)/mpf\(2\)", "mpf(5*10**29 + 1)/mpf(10**30)"
 TIMES_NEARLY_ONE = r"\1\2*(10**29 + 1)/10**29"
 
@@ -341,7 +331,7 @@ TIMES_NEARLY_ONE = r"\1\2*(10**29 + 1)/10**29"
 )
 def test_a_constant_that_is_wrong_in_the_30th_digit_is_caught(tmp_path, model, function, pattern, replacement):
     original = folder_of(model) if model is FIRM else GENERATED / model
-    spoilt = load(corrupted(original, tmp_path / "spoilt", function, pattern, replacement))
+    spoilt = load(corrupted(original, tmp_path / "spoilt", function, pattern, replacement, ["precise"]))
     result = spoilt.solve(digits=40)
     assert not result.ok and not result.values and not result.enclosure
     assert 1e-33 < result.verification.gap < 1e-27
@@ -354,7 +344,7 @@ def test_the_verify_command_finds_the_30th_digit(cli, monkeypatch, tmp_path):
     monkeypatch.setattr(options, "derived_folder", lambda *_: folder_of(FIRM))
     sound = cli(*command, "--digits", 40, "--json")
     assert sound.returncode == 0 and json.loads(sound.stdout)["digits"] == 40
-    spoilt = corrupted(folder_of(FIRM), tmp_path / "firm", "closed_form", *HALF)
+    spoilt = corrupted(folder_of(FIRM), tmp_path / "firm", "closed_form", *HALF, ["precise"])
     monkeypatch.setattr(options, "derived_folder", lambda *_: spoilt)
     assert cli(*command).returncode == 0
     outcome = cli(*command, "--digits", 40)

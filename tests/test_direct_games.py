@@ -6,6 +6,7 @@ import math
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import check_at
 
 from closedform.derivations.language.reader import read_model
 from closedform.runtime.direct.check import check_answer, solve_directly
@@ -18,11 +19,6 @@ def game(*players):
         text += f"[players.u{index}]\nstage = {stage}\nchoose = {json.dumps(list(choose))}\n"
         text += f'maximize = "{payoff}"\nsubject_to = {json.dumps(rules)}\n'
     return read_model(text, "test.toml")
-
-
-def check_at(primitives, *point):
-    values = solve_directly(primitives, {}, dict(zip(primitives.decisions, point, strict=True)))
-    return check_answer(primitives, {}, {}, "solved", values)
 
 
 def firms(*stages, costs=(0, 0, 0)):

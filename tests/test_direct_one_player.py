@@ -8,6 +8,7 @@ import sys
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import check_at
 
 from closedform.derivations.language.reader import read_model
 from closedform.runtime.direct.check import check_answer, solve_directly
@@ -17,12 +18,6 @@ def model(objective, rules="", choose="x", law="Uniform(0, 100)", extra=""):
     constraints = json.dumps([rule for rule in rules.split(";") if rule])
     player = f'choose = {json.dumps(list(choose))}\nmaximize = "{objective}"\nsubject_to = {constraints}'
     return read_model(f'[random]\nD = "{law}"\n{extra}\n[players.payoff]\n{player}', "test.toml")
-
-
-def check_at(primitives, *point):
-    """Checks a point with its true values, so that only optimality is in question."""
-    values = solve_directly(primitives, {}, dict(zip(primitives.decisions, point, strict=True)))
-    return check_answer(primitives, {}, {}, "solved", values)
 
 
 NEWSVENDOR = ("10*E[min(x, D)] - 4*x", "x >= 0")

@@ -8,15 +8,12 @@ from functools import cache
 import mpmath
 import numpy as np
 import pytest
-from claims_support import judge_of
+from claims_support import claim_in, judge_of, theory_alone
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, folder_of, model_of
+from support import ROOT, checked_solve, folder_of, model_of
 
-from closedform.derivations.language.structured_claims import read_structured_claims
-from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.source import Source
-from closedform.derivations.structured.goal import Goal, prove
 from closedform.runtime import load
 from closedform.runtime.errors import ModelError
 from closedform.runtime.methods.finite_games import backward_induction, nash_equilibria
@@ -31,10 +28,8 @@ DERIVED = Structured(ROOT / "generated/duopoly")
 LINEAR = "lam*pos(1 - alpha*pos(p))"
 
 
-def values(model=None, **inputs):
-    result = (model or load("duopoly")).solve(**inputs)
-    assert result.verification.passed, result.verification.problems
-    return result.values
+def values(model=None, digits=None, **inputs):
+    return checked_solve(model or load("duopoly"), inputs, digits=digits).values
 
 
 def inputs_of(**inputs):
@@ -200,16 +195,14 @@ def test_verdicts(name):
     assert verdict.verdict == verdict.expect
 
 
-def proof_of(claim, text=None):
-    """By the theory alone, with no search to stop a false claim."""
+def is_proved(claim, text=None):
     derived = Structured(folder_of(text)) if text else DERIVED
-    (written,) = read_structured_claims(text or TEXT, "model.toml", (), claim)[1]["claim"].statements
-    return prove(Goal(derived, judge_of(Source.find("duopoly")).decider, {"demand": "linear"}, written))
+    return theory_alone(derived, claim_in(text or TEXT, claim), layout={"demand": "linear"})
 
 
 @pytest.mark.parametrize("claim", ["V_CM_c >= 0", "diff(V_MM_me, alpha) <= 0", "not nash_MM"])
 def test_the_theory_proves_other_statements(claim):
-    assert proof_of(claim).steps
+    assert is_proved(claim)
 
 
 @pytest.mark.parametrize(
@@ -227,14 +220,12 @@ def test_the_theory_proves_other_statements(claim):
     ],
 )
 def test_the_theory_refuses_false_statements(claim):
-    with pytest.raises(NoProof):
-        proof_of(claim)
+    assert not is_proved(claim)
 
 
 def test_a_proof_fails_for_a_curve_that_breaks_its_lemma():
     """Here every customer buys at the monopolistic price, so a firm can be sure to sell out."""
-    with pytest.raises(NoProof):
-        proof_of("V_CM_me > V_MM_me", BARE.replace(LINEAR, "lam*min(1, pos(3 - 2*alpha*p))"))
+    assert not is_proved("V_CM_me > V_MM_me", BARE.replace(LINEAR, "lam*min(1, pos(3 - 2*alpha*p))"))
 
 
 def test_finite_games():

@@ -10,7 +10,7 @@ import pytest
 from claims_support import judge_of
 from hypothesis import given
 from hypothesis import strategies as st
-from support import folder_of, maximize, minimize, model_of, newsvendor, toml
+from support import checked_solve, folder_of, maximize, minimize, model_of, newsvendor, toml
 from test_reading import FORMS
 
 from closedform.derivations.language.data_files import with_samples
@@ -46,9 +46,7 @@ def loaded(data, *players, sample="many", more=None, **rest):
 
 
 def checked(text, settings=None, **options):
-    result = model_of(text).solve(settings, **options)
-    assert result.status == "solved" and result.verification.passed, result.verification.problems
-    return result
+    return checked_solve(model_of(text), settings, "solved", **options)
 
 
 def sales(q, demand):

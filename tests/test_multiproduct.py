@@ -4,19 +4,15 @@ import math
 from dataclasses import replace
 from decimal import Decimal
 from itertools import combinations
-from time import monotonic
 
 import numpy as np
 import pytest
-from claims_support import SOLVER, judge_of
+from claims_support import claim_in, judge_of, theory_alone
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import folder_of, model_of
+from support import checked_solve, folder_of, model_of
 
-from closedform.derivations.language.structured_claims import read_structured_claims
-from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.source import Source
-from closedform.derivations.structured.goal import Goal, prove
 from closedform.runtime import Model, load
 from closedform.runtime.errors import ModelError
 from closedform.runtime.structured.derived import Structured
@@ -28,10 +24,8 @@ MODEL = load("multiproduct")
 MONOPOLY = [0.159106598459, 0.117478797765, 0.0945264445285, 0.069287814216]
 
 
-def verified(model=MODEL, **changes):
-    result = model.solve(**changes)
-    assert result.verification.passed, result.verification.problems
-    return result
+def verified(model=MODEL, digits=None, **changes):
+    return checked_solve(model, changes, digits=digits)
 
 
 def edited(old, new):
@@ -241,16 +235,8 @@ def test_verdicts():
 
 
 def theory_proves(claim, text=SOURCE.text):
-    """With no search beside it to catch a mistake."""
-    text = f"{text[: text.index('[claims.')]}[claims.one]\n{claim}"
-    (written,) = read_structured_claims(text, "model.toml")[1]["one"].statements
-    derived, SOLVER.deadline = Structured(folder_of(text[: text.index("[claims.")])), monotonic() + 600
-    try:
-        return all(
-            prove(Goal(derived, judge_of(SOURCE).decider, one, written)) for one in written.layouts(derived.primitives)
-        )
-    except NoProof:
-        return False
+    head = text[: text.index("[claims.")]
+    return theory_alone(Structured(folder_of(head)), claim_in(f"{head}[claims.one]\n{claim}", name="one"))
 
 
 HELD, MONOPOLIST, WEIGHTED = 'hold = ["m"]', 'fix = { scenario = "monopoly" }', 'fix = { scenario = "weighted" }'

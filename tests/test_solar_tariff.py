@@ -10,17 +10,14 @@ from itertools import permutations
 from random import Random
 
 import pytest
-from claims_support import judge_of
+from claims_support import claim_in, judge_of, theory_alone
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, folder_of, model_of
+from support import ROOT, checked_solve, folder_of, model_of
 
-from closedform.derivations.language.structured_claims import read_structured_claims
-from closedform.derivations.proof.theory.proofs import NoProof
 from closedform.derivations.source import Source
-from closedform.derivations.structured.goal import Goal, prove
 from closedform.runtime import ModelError, load
-from closedform.runtime.models.solar_tariff import rivals, solver
+from closedform.runtime.models.solar_tariff import direct_rivals, solver
 from closedform.runtime.models.solar_tariff.adoption import every_set, near_a_parabola_top
 from closedform.runtime.structured.derived import Structured
 from closedform.runtime.structured.inputs import checked_inputs
@@ -47,10 +44,7 @@ rules = "r_step >= 0 and s_0 < 500"
 
 
 def solved(settings, model=MODEL):
-    result = model.solve(settings)
-    assert result.status == "solved"
-    assert result.verification.passed, result.verification.problems
-    return result
+    return checked_solve(model, settings, "solved")
 
 
 def answer_at(settings, derived=DERIVED):
@@ -139,7 +133,7 @@ def test_twenty_classes_are_checked_against_every_ordering():
 def test_a_check_that_is_cut_short_says_so(monkeypatch):
     settings = classes(7, 4) | {"tariff": "nevada", "Delta_S": 50}
     assert "case by case" in solved(settings).verification.method
-    monkeypatch.setattr(rivals, "_MOST_WORK", 0)
+    monkeypatch.setattr(direct_rivals, "_MOST_WORK", 0)
     assert "not ruled out" in solved(settings).verification.method
 
 
@@ -266,19 +260,11 @@ def test_the_check_catches_a_corrupted_formula(tmp_path):
 
 
 def is_proved(name, old="", new="", text=TEXT):
-    """By the theory alone, with no search beside it to catch a mistake."""
     head, tail = text.split(f"[claims.{name}]")
     body = tail.split("\n[claims.")[0]
     assert old in body
     source = head.split("[claims.")[0] + f"[claims.{name}]" + body.replace(old, new)
-    (written,) = read_structured_claims(source, "model.toml")[1][name].statements
-    derived = DERIVED if text == TEXT else Structured(folder_of(text))
-    decider = judge_of(Source.find("solar-tariff")).decider
-    decider.solver.deadline = float("inf")
-    try:
-        return all(prove(Goal(derived, decider, layout, written)) for layout in written.layouts(derived.primitives))
-    except NoProof:
-        return False
+    return theory_alone(DERIVED if text == TEXT else Structured(folder_of(text)), claim_in(source, name=name))
 
 
 @pytest.mark.parametrize("name", ["prop_1", "prop_3", "prop_4_corrected", "prop_7_ii"])
