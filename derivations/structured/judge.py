@@ -16,10 +16,12 @@ from closedform.derivations.language.claims import (
     Statement,
     calls,
     elementary,
+    is_call,
+    is_condition,
     name_node,
     spelled_out,
 )
-from closedform.derivations.language.structured_claims import STATUS, Written, WrittenClaim, flat_model
+from closedform.derivations.language.structured_claims import LIMIT, STATUS, Written, WrittenClaim, flat_model
 from closedform.derivations.proof.algebra.decider import Decider
 from closedform.derivations.proof.algebra.solver import OutOfTime, Solver
 from closedform.derivations.proof.quarry import Quarry, Refuted
@@ -233,7 +235,7 @@ class StructureJudge:
         """Premises that cannot hold would prove anything."""
         proof = Proof([f"The claim {lemma.name} is proved, and may be used" for lemma in lemmas])
         if not all(map(self._has_witness, tasks)):
-            reason = "it holds wherever its premises do, but no point was found at which they hold"
+            reason = "it holds wherever its premises do, but no point was found at which they hold and its values exist"
             return Verdict(claim.text, "open", reason, points=_tested(tasks))
         proof.steps.append("The premises hold at some point")
         for task in tasks:
@@ -243,17 +245,28 @@ class StructureJudge:
         return Verdict(claim.text, "proved", method, steps=proof.steps, points=_tested(tasks))
 
     def _has_witness(self, task: _Task) -> bool:
+        """A point at which the premises hold, and the values that the conclusion needs exist."""
         if any(quarry.hunt.witness for quarry in task.quarries):
             return True
-        model, exists = self.derived(task.written.assume).primitives, Node("==", (name_node(STATUS),) * 2)
-        hunts = []
+        model, hunts = self.derived(task.written.assume).primitives, []
         for instance in {id(one.instance): one.instance for one in task.quarries}.values():
             assert isinstance(instance, ShelfInstance)
-            statement = replace(task.written.statement(model, instance.shelf.layout), show=exists)
+            statement = task.written.statement(model, instance.shelf.layout)
+            terms = dict.fromkeys((name_node(STATUS), *_needed_terms(statement.show)))
+            statement = replace(statement, show=Node("and", tuple(Node("==", (term, term)) for term in terms)))
             hunts.append(
                 Hunt(instance.floats, spelled_out(statement, instance.floats.primitives), 0, instance.shelf.draw)
             )
         return any(any(hunt.suspects(0.2)) or hunt.witness for hunt in (hunts * 20)[:20])
+
+
+def _needed_terms(node: Node) -> Iterator[Node]:
+    """The names and second solves that are read at each point, whichever way its tests come out."""
+    if node.op == "name" or (is_call(node, "at") and not is_condition(node)):
+        yield node
+    elif not is_call(node, "at", "if", LIMIT, *QUANTIFIERS):
+        for arg in node.args[:1] if is_call(node, "diff", *SHAPES) else node.args:
+            yield from _needed_terms(arg)
 
 
 def _needs_its_own_search(part: Statement) -> bool:

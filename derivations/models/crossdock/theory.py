@@ -29,6 +29,11 @@ _BEST_PRICE = "any(p_star == p_m) and profit(p_star) > 0"
 # These follow from the lemmas `ordered` and `totals`: a whole number that rises between two bounds has no more jumps.
 _JUMPS = "0 <= jumps <= most(T) - fewest(T) and highest >= 0"
 _HIGHEST_JUMP = "(a > highest*c implies J == 0) and (a < highest*c implies J > 0)"
+_UNCHECKED = {
+    "jumps": "Taken as given: a whole number that rises between two bounds jumps no more often than they differ",
+    "highest": "Taken as given: the best plan holds stock below the highest jump, and none above it",
+    "sides": "Taken as given: a derivative can be taken from a side on which the best plan stays the same",
+}
 
 _LEMMA_PROOFS: dict[str, Proof] = {}
 _FACT_PROOFS: dict[tuple[str, str], dict[str, Proof] | None] = {}  # by the model's digest; None if it failed
@@ -42,6 +47,9 @@ class _Theory:
     def __post_init__(self) -> None:
         self.meaning, self.solver = Meaning(self.goal.derived), self.goal.decider.solver
         self.lemmas = Lemmas(self.solver, _LEMMA_PROOFS, self.used)
+
+    def take_as_given(self, name: str) -> None:
+        self.used[f"given {name}"] = Proof([_UNCHECKED[name]])
 
     def require(self, name: str) -> None:
         if (key := (self.goal.derived.store.source_hash, name)) not in _FACT_PROOFS:
@@ -127,9 +135,12 @@ class _Plans:
         names = ["signs", *_BY_PERIOD * (self.is_sized or self.states("held", "sent#"))]
         names += _BOUNDS * (self.states("floor") or (self.is_thorough and not self._seen))
         yield from (read(DOMAIN, parts), *lemmas.about(names, parts))
+        if problem.args[6] is not ZERO:
+            self.theory.take_as_given("sides")
         yield from block_rivals(problem) if self.is_sized else ()
         if self.states("highest"):
             lemmas.require("ordered")
+            self.theory.take_as_given("highest")
             yield read(_HIGHEST_JUMP, parts | {"highest": jump_result(problem, "highest")})
         self._compare(problem)
         yield from self._about_provider(problem) if problem.args[4] is PROVIDER else ()
@@ -174,6 +185,7 @@ class _Plans:
     def _about_jumps(self, problem: Term) -> Iterator[Term]:
         for name in ("ordered", "totals"):
             self.theory.lemmas.require(name)
+        self.theory.take_as_given("jumps")
         site = {"L": problem.args[0], "K": problem.args[1], "T": ends_of(problem.args[0])[1]}
         yield read(_JUMPS, site | {"jumps": jump_result(problem, "jumps#"), "highest": jump_result(problem, "highest")})
 

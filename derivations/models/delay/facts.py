@@ -223,6 +223,7 @@ class Market:
     @cached_property
     def both(self) -> dict[str, Term]:
         """Of Regime 2, only that each server is sometimes idle, and that equal servers share equally."""
+        self.known.goal.note("Taken as given: in Regime 2 each server is sometimes idle, and equal ones share equally")
         share, own_wait, rival_wait = map(self.unknowns.fresh, ("share", "wait", "wait"))
         flows = (self.arrivals * share, self.own), (self.arrivals * (1 - share), self.rival)
         self.unknowns.know(own_wait > 0, rival_wait > 0, *(z3.And(flow > 0, flow < rate) for flow, rate in flows))

@@ -108,7 +108,8 @@ def _facts(inductions: Inductions, names: set[str]) -> Iterator[Node]:
             yield invariant(table, n=name_node("T"), x=name_node("X_me"), y=number_node(0), **alone)
     twins = [f"V_{table}_me == V_{table[::-1]}_c" for table in TABLES]
     twins += [f"{name}_me == {name}_c" for name in ("W", "D1", "D2", "r", "p_M")]
-    equalities = (test for test in map(_test, twins) if names >= set(test.names()))
+    if equalities := [test for test in map(_test, twins) if names >= set(test.names())]:
+        inductions.goal.note("Taken as given: the firms follow the same rules, so equal stocks give equal values")
     yield from (Node("implies", (_test("X_me == X_c"), test)) for test in equalities)
 
 
