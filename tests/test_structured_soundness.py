@@ -1,12 +1,14 @@
-"""A structured model's claim is not proved by being empty, and a proof names what it takes as given."""
+"""A structured model's claim is not proved by being empty or by a misread assumption, and unchecked steps show."""
 
 from dataclasses import replace
 
 import pytest
-from claims_support import judge_of, with_claims
+from claims_support import claim_in, judge_of, theory_alone, with_claims
+from support import folder_of
 
 from closedform.derivations.language.files import read_any
 from closedform.derivations.source import Source
+from closedform.runtime.structured.derived import Structured
 
 UNSTABLE = {"lam": 0.5, "mu": 0.15}
 
@@ -48,3 +50,11 @@ def test_a_step_that_no_machine_checked_is_listed(model, show):
     verdict = verdict_on(model, show)
     assert verdict.verdict == "proved"
     assert any(step.startswith("Taken as given") for step in verdict.steps)
+
+
+def test_an_assumed_sum_over_all_products_is_not_read_over_a_few():
+    text = Source.find("multiproduct").text.replace("[define]\n", '[define]\ntotal = "sum(lam)"\n')
+    text = text.replace("assume = [", 'assume = ["total == 75", ', 1)
+    derived, claim = Structured(folder_of(text)), claim_in(text, "sum(lam[k] + lam[1] - 75, k, 2, n) >= 0")
+    assert theory_alone(derived, claim, layout={"n": 2})
+    assert not theory_alone(derived, claim)

@@ -95,7 +95,9 @@ class _Case:
         """The assumptions that treat all products alike, and the conditions under which the closed form holds."""
         market, facts = self.market, Facts(Argument(self.goal.decider, lambda _: None, self.goal.proof))
         for rule, test in requirements(self.goal.model, tuple(self.layout.items())):
-            is_alike = "n" not in rule.names() and not any(part.op in ("index", "call", "list") for part in rule.walk())
+            # A define may hide a sum, which would be read over the few products that are written out.
+            is_plain = self.goal.model.parameters.keys() >= {*rule.names()}
+            is_alike = is_plain and not any(part.op in ("index", "call", "list") for part in rule.walk())
             if test.op in COMPARISONS and (is_alike or not market.has_rest):
                 with suppress(NoProof):
                     left, right = (self._reader(facts).term(side, is_held=True) for side in test.args)
