@@ -276,3 +276,10 @@ def test_a_slope_of_the_best_payoff_is_not_proved_from_premises_that_pin_its_par
     assert "envelope" in verdict(seller, "diff(profit, c) <= 0").method
     assert not prover_alone(seller, "diff(profit, c) >= 0", given=["c == 1"])
     assert not prover_alone(seller, "diff(profit, c) >= 0", fix={"c": 1})
+
+
+def test_premises_that_are_equations_are_met_by_root_finding_unless_they_contradict():
+    model = newsvendor("Normal(b, 8)")
+    balance = "p*P[D > q] == c"
+    assert verdict(model, "P[D > q] < 1", hold=["q"], given=[balance, "E[min(q, D)] == 0.9*b"]).verdict == "proved"
+    assert verdict(model, "q < 0", hold=["q"], given=[balance, "p*P[D > q] == c + b"], timeout=10).verdict == "open"

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from closedform.derivations.language.claims import Statement, calls, name_node, spelled_out
+from closedform.derivations.proof.search.equations import points_on_equations
 from closedform.derivations.proof.search.hunt import Hunt
 from closedform.derivations.proof.theory.pointwise import Pointwise
 from closedform.derivations.proof.workbench import Workbench
@@ -24,7 +25,11 @@ def premise_fault(bench: Workbench, statement: Statement) -> str | None:
     ]
     exists = replace(statement, show=Node("and", tuple(Node("==", (term, term)) for term in terms)))
     hunt = Hunt(bench.instances[0].floats, exists)
-    if not any(hunt.suspects(0)) and not hunt.witness and (fault := _by_solver(bench, exists, hunt)) != "":
+    if any(hunt.suspects(0)) or hunt.witness:
+        return None
+    if any(reading and reading.conclusion for point in points_on_equations(hunt) for reading in hunt.readings([point])):
+        return None
+    if (fault := _by_solver(bench, exists, hunt)) != "":
         return fault
     for _ in range(20):
         if hunt.witness or any(hunt.suspects(_SEARCH_SECONDS / 20)):
