@@ -15,7 +15,7 @@ from closedform.runtime import limits
 from closedform.runtime.errors import ModelError, excerpt
 from closedform.runtime.files import read_text
 
-FORMAT = 2
+FORMAT = 1
 STORE_FILE = "store.json"
 
 
@@ -161,12 +161,11 @@ def read_store(folder: Path) -> Store:
     path = folder / STORE_FILE
     try:
         data = json.loads(read_text(path, limits.STORE_BYTES))
-        is_older = data["format"] == 1 and "checksum" not in data
-        if data["format"] != FORMAT and not is_older:
+        if data["format"] != FORMAT:
             cause = f"the store has format {excerpt(repr(data['format']))}, and this release reads format {FORMAT}"
             raise ModelError(str(path), cause, "Upgrade closedform, or derive the model again.")
         store: Store = _typed(data, Store, "store")
-        if not is_older and data["checksum"] != _checksum(data):
+        if data["checksum"] != _checksum(data):
             raise damaged(path, "it has changed since it was written")
     except ModelError:
         raise

@@ -204,7 +204,7 @@ def test_sweep_writes_a_plain_csv_and_its_record_beside_it(cli):
 
     record = json.loads(Path("rows.csv.json").read_text())
     assert printed == record | {"out": "rows.csv"}
-    assert (record["format"], record["fixed"], record["statuses"]) == (2, {"p": 11}, {"solved": 21})
+    assert (record["format"], record["fixed"], record["statuses"]) == (1, {"p": 11}, {"solved": 21})
     assert record["source_hash"] == answer(cli("derive", "shop.toml", "--json"))["store"]["source_hash"]
     assert record["verification"]["passed"] and len(record["verification"]["rows"]) == 5
 

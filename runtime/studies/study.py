@@ -31,7 +31,7 @@ from closedform.runtime.studies.structured_rows import StructuredRows, require_n
 from closedform.runtime.sweeps.sweeper import rows_to_verify
 from closedform.runtime.workers import Workers
 
-FORMAT = 2
+FORMAT = 1
 _USUAL_SHARE, _USUAL_LEAST, _USUAL_MOST = 0.001, 5, 20
 Progress = Callable[[int], None]  # is told how many rows are done
 
