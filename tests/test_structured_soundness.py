@@ -58,3 +58,12 @@ def test_an_assumed_sum_over_all_products_is_not_read_over_a_few():
     derived, claim = Structured(folder_of(text)), claim_in(text, "sum(lam[k] + lam[1] - 75, k, 2, n) >= 0")
     assert theory_alone(derived, claim, layout={"n": 2})
     assert not theory_alone(derived, claim)
+
+
+@pytest.mark.parametrize(("rule", "expected"), [("p_B <= 0.2", "open"), ("p_B <= 0.4", "refuted")])
+def test_a_counterexample_meets_the_assumptions_on_decisions(rule, expected):
+    judge = judge_of(Source.find("capacity-pricing"))
+    text = with_claims(judge.source.text.partition("[shorthand]")[0], one={"show": "p_B <= 0.2", "vary": []})
+    source = replace(judge.source, changes=(rule,))
+    fresh = type(judge)(source, read_any(text, "model.toml", (rule,))[1], 20, solver=judge.solver)
+    assert fresh.verdict("one").verdict == expected

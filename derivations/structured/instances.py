@@ -20,8 +20,15 @@ from closedform.derivations.source import Source
 from closedform.runtime.errors import ModelError
 from closedform.runtime.structured.answers import Answer
 from closedform.runtime.structured.derived import Structured, as_number
-from closedform.runtime.structured.inputs import Inputs, default_inputs, from_flat, layout_of, read_value
-from closedform.runtime.structured.lists import flattened, spelled, stem
+from closedform.runtime.structured.inputs import (
+    Inputs,
+    default_inputs,
+    from_flat,
+    layout_of,
+    read_value,
+    require_domain,
+)
+from closedform.runtime.structured.lists import flattened, mapped, spelled, stem
 from closedform.runtime.structured.model import Layout
 from closedform.runtime.structured.precision import is_exact, to_fraction
 
@@ -60,6 +67,17 @@ class Shelf:
         if answer.status == "failed":
             raise Outside
         return answer
+
+    def meets_assumptions(self, inputs: Inputs, answer: Answer) -> bool:
+        """The solver is not bound by an assumption on a decision, but a counterexample is."""
+        model = self.derived.primitives
+        names = (name for name, one in model.decisions.items() if one.is_numeric and name in answer.values)
+        chosen = {name: mapped(to_fraction, answer.values[name]) for name in names}
+        try:
+            require_domain(model, "a counterexample", chosen | inputs)
+        except ModelError:
+            return False
+        return True
 
     def draw(self, random: Random) -> Point:
         model = self.derived.primitives
@@ -131,6 +149,8 @@ class ShelfPrecise(Precise):
     def solves_hold_up(self) -> bool:
         """The points of one finite difference are checked once."""
         places = {tuple(f"{float(value):.12g}" for _, value in key): one for key, one in self._answers.items()}
+        if not all(self.shelf.meets_assumptions(*one) for one in places.values()):
+            return False
         checks = (self.shelf.derived.check(inputs, answer, self.digits - 2) for inputs, answer in places.values())
         return all(check and check.passed for check in checks)
 
