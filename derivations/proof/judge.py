@@ -22,6 +22,7 @@ from closedform.derivations.source import Source
 
 _GLANCE_SECONDS = 0.4
 _SHARES = ((0.08, 0.12), (0.35, 0.12), (0.25, 0.1))  # of the time, for proving and then for searching
+_SHARES_ALONG_LINES = ((0.08, 0.3), (0.22, 0.25), (0.15, 0.1))  # each point of such a search costs twenty solves
 
 
 @dataclass
@@ -99,7 +100,8 @@ class Judge:
                 tasks += (_Task(bench, whole, part, self.seed) for part in parts)
             self._search(tasks, _GLANCE_SECONDS, is_glance=True)
             # A search between two spells of proving finds an easy counterexample before a hard proof uses up the time.
-            for proving, searching in _SHARES:
+            is_scanned = all(task.quarry(0).hunt.is_scanned for task in tasks)
+            for proving, searching in _SHARES_ALONG_LINES if is_scanned else _SHARES:
                 try:
                     with self.solver.limited(proving * self.timeout):
                         for task in tasks:

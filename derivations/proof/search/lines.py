@@ -63,11 +63,15 @@ def worst_places(shape: Shape, curve: Sequence[tuple[Fraction, float]]) -> list[
 def nearness_to_second_peak(curve: Sequence[tuple[Fraction, float]]) -> float:
     """Up to 0, as a flank levels off after having been steep. Differences of height alone do not show that."""
     top = max(range(len(curve)), key=lambda index: curve[index][1])
-    least = 1.0
+    span, least = float(curve[-1][0] - curve[0][0]), 2.0
     for flank in (curve[top:], curve[top::-1]):
         steepest = 0.0
         for (x, y), (further, lower) in pairwise(flank):
             fall = (y - lower) / abs(float(further - x))
             steepest = max(steepest, fall)
-            least = min(least, fall / steepest) if fall > 1e-6 * steepest else least
+            if fall > steepest / 2:
+                least = min(least, 1 + fall / steepest)
+            elif fall > 1e-6 * steepest:
+                # Measured against the steep part, a search would gain by making that steeper, which brings no peak.
+                least = min(least, fall * span / (fall * span + abs(y) + abs(lower)))
     return -least
