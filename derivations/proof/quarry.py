@@ -13,6 +13,7 @@ from closedform.derivations.proof.search.confirmation import Counterexample
 from closedform.derivations.proof.search.floats import Point
 from closedform.derivations.proof.search.hunt import Hunt
 from closedform.derivations.proof.search.points import spelling
+from closedform.derivations.proof.search.round_solutions import with_round_solution
 from closedform.derivations.proof.verdicts import Verdict
 from closedform.derivations.proof.workbench import Instance
 
@@ -35,10 +36,22 @@ class Quarry:
             confirmer, statement = self.instance.confirmer, self.hunt.flat
             if confirmer.seems_to_fail(statement, point):
                 simple = self.hunt.simplified(point, 2.0)
-                for one in (simple, point) if simple != point else (point,):
+                for one in self._with_round_solution(simple) or ([simple, point] if simple != point else [point]):
                     if found := confirmer.confirmed(statement, one):
                         raise Refuted(self, found)
             self.rejected += 1
+
+    def _with_round_solution(self, point: Point) -> list[Point]:
+        """At most one suspect beside `point`, if confirming it will take a proof."""
+        hunt, model = self.hunt, self.instance.floats.primitives
+        if not (self.instance.atlas and model.players and self.instance.confirmer.needs_algebraic_proof(hunt.flat)):
+            return []
+        solution = hunt.floats.over([point], lambda site: site.solution)[0] or {}
+        chosen = {name: float(solution[name].value) for name in model.decisions if name in solution.keys() - point}
+        movable = [name for name in hunt.flat_points.movable if name in model.parameters]
+        guesses = with_round_solution(self.instance.atlas(), point, chosen, movable)
+        guesses = list(islice(filter(hunt.flat_points.is_inside, guesses), 20))
+        return list(islice(hunt.failing(guesses), 1))
 
     def examine_continuum(self, known: Mapping[str, Fraction]) -> None:
         """The solver's own decisions may be solutions that a solve does not report. Raises Refuted."""

@@ -2,8 +2,8 @@
 
 import math
 import shlex
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, cached_property
 
@@ -37,6 +37,7 @@ class Instance:
     laws: dict[str, str]  # those that stand in for Any
     floats: Floats
     confirmer: Confirmer
+    atlas: Callable[[], Atlas] | None = field(default=None, kw_only=True)
 
     def command(self, inputs: Mapping[str, Fraction]) -> str:
         stated = self.floats.primitives.parameters.items()
@@ -81,6 +82,7 @@ class Workbench:
             laws,
             Floats(bench.primitives, derived),
             Confirmer(bench.primitives, derived, bench.proves_with_effort),
+            atlas=lambda: bench.atlas,
         )
 
     def proves(self, statement: Statement, seconds: float = 20, rounds: int = 3) -> bool:

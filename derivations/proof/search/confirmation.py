@@ -78,6 +78,7 @@ class Confirmer:
             seconds = min(4 + self._attempts, _PROOF_SECONDS) if point.keys() - statement.fix else _PROOF_SECONDS
             with precise.working():
                 corners = dict(() if reading.is_firm else round_corners(precise, site))
+                corners |= self._round_decisions(numeric, point, site)
                 seconds = min(seconds, _TAIL_SECONDS) if any(map(may_hide_tail, sites_of(precise))) else seconds
             pins = (Node("==", (name_node(name), parse(str(value), name))) for name, value in corners.items())
             if not self.proves(replace(denial, given=(*denial.given, *self._enclosure(site), *pins)), seconds):
@@ -121,6 +122,24 @@ class Confirmer:
                 yield from (
                     Node(op, (name_node(name), parse(str(end), name))) for op, end in zip("><", ends, strict=True)
                 )
+
+    def needs_algebraic_proof(self, statement: Statement) -> bool:
+        return _without_quantifiers(statement) != statement and _is_algebraic(statement, self.primitives)
+
+    def _round_decisions(self, statement: Statement, point: Point, site: Site) -> Point:
+        """Those that are short decimals, by the rule for ties between algebraic numbers."""
+        values = {name: one.value for name, one in vars(site).get("solution", {}).items() if name not in site.inputs}
+        short = {name: rounded(values[name], 6) for name in self.primitives.decisions if name in values}
+
+        def agreeing(at: Site, digits: int) -> Point:
+            misses = {name: at.arithmetic.operate("+", at.solution[name].value, -short[name]) for name in short}
+            return {name: value for name, value in short.items() if 10**digits * abs(float(misses[name])) < abs(value)}
+
+        is_algebraic = _is_algebraic(statement, self.primitives) and self._is_true_tie(statement, point)
+        if not (is_algebraic and agreeing(site, _DIGITS - 5) and (found := self._failing(statement, point, 70))):
+            return {}
+        with found[0].working():
+            return agreeing(found[1], _TIE_DIGITS) if found[1].pick == site.pick else {}
 
     def _is_rational(self, node: Node) -> bool:
         parts = self.primitives.inline(node).walk()

@@ -106,7 +106,7 @@ class Hunt:
         ]
         if self.is_scanned:
             further = {name: known[name] for name in self.flat.free if name in known}
-            yield from self._suspects([self.flat_points.completed(one | further) for one in near[-1:]])
+            yield from self.failing([self.flat_points.completed(one | further) for one in near[-1:]])
         yield from self._visit(near[-1:] if self.is_scanned else near, time.monotonic() + _POINT_SECONDS)
         for one in () if self.is_scanned else near[-1:]:
             if insists or self._fails_elsewhere(one):
@@ -190,7 +190,7 @@ class Hunt:
         self._pool += [(reading.rank, point) for point, reading in pairs if reading.unmet]
         return [point for point, reading in pairs if not reading.unmet]
 
-    def _suspects(self, points: list[Point]) -> Iterator[Point]:
+    def failing(self, points: list[Point]) -> Iterator[Point]:
         return (
             point for point, reading in zip(points, self.readings(points), strict=True) if reading and reading.fails
         )
