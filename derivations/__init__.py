@@ -45,10 +45,8 @@ def check(
     return Verdicts(check_claims(_source(model, assume), claim, timeout=timeout))
 
 
-def signs(
-    model: str | os.PathLike[str], *, assume: Sequence[str] = (), timeout: float = 60
-) -> dict[str, dict[str, Sign]]:
+def signs(model: str | os.PathLike[str], *, assume: Sequence[str] = (), timeout: float = 60) -> Signs:
     """For each value, the sign of its derivative in each parameter. `timeout` is for all the proofs."""
     from closedform.derivations.proof.requests import sign_table
 
-    return Signs(sign_table(_source(model, assume), timeout=timeout))
+    return sign_table(_source(model, assume), timeout=timeout)

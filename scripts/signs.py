@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from closedform.derivations.proof.verdicts import SIGN_KEY, Sign
+from closedform.derivations.proof.verdicts import Signs
 from closedform.derivations.source import Source
 from closedform.scripts.options import AsJson, Assume, ModelName
 from closedform.scripts.terminal import print_json, print_table, progress, say
@@ -27,12 +27,12 @@ def signs(
         table = sign_table(source, parameter or (), timeout, report)
     if as_json:
         cells = {name: {column: sign.to_dict() for column, sign in row.items()} for name, row in table.items()}
-        print_json({"model": source.name, "signs": cells})
+        print_json({"model": source.name, "signs": cells, "fixed": dict(table.fixed)})
     else:
         _show(table)
 
 
-def _show(table: dict[str, dict[str, Sign]]) -> None:
+def _show(table: Signs) -> None:
     columns = list(next(iter(table.values()), {}))
     if not columns:
         say("The model has no value that could move with a parameter.")
@@ -41,7 +41,7 @@ def _show(table: dict[str, dict[str, Sign]]) -> None:
         some = columns[first : first + _WIDEST]
         print_table(["", *some], ([name, *(str(row[column]) for column in some)] for name, row in table.items()))
         say()
-    say(SIGN_KEY)
+    say(table.key)
     mixed = [(name, column, sign) for name, row in table.items() for column, sign in row.items() if sign.points]
     points = list(dict.fromkeys(tuple(point.items()) for _, _, sign in mixed for point in sign.points.values()))
     for name, column, sign in mixed:

@@ -85,6 +85,23 @@ def test_a_model_that_cannot_be_solved_still_has_a_report(cli):
     assert 'class="verdict proved"' in text
 
 
+def test_a_column_of_labels_is_there_only_if_it_holds_one(page):
+    parameters, solution = (table.locator("th").all_text_contents() for table in page.locator(".quantities").all())
+    assert (parameters, solution) == (["name", "value"], ["name", "value", "unit", "about"])
+
+
+def test_signs_at_one_size_say_so(cli):
+    """Revenue falls strictly in alpha at the default horizon, but is zero when the stocks outlast the horizon."""
+    scope = "The table is for demand = exponential, T = 15, X_me = 5, X_c = 5."
+    hurried = ("duopoly", "--timeout", "0.01")
+    assert scope in cli("signs", *hurried, "--parameter", "alpha").stdout
+    assert json.loads(cli("signs", *hurried, "--parameter", "alpha", "--json").stdout)["fixed"]["T"] == 15
+    cli("report", *hurried, "--skip", "claims", "--skip", "plots", "--skip", "tables", "--points", 1)
+    text = Path("duopoly.html").read_text(encoding="utf-8")
+    assert scope in text
+    assert "over all that the assumptions allow" not in text
+
+
 def test_a_structured_model_has_its_published_tables(cli):
     outcome = cli("report", "multiproduct", "--skip", "claims", "--skip", "signs", "--skip", "plots", "--points", 1)
     assert outcome.returncode == 0, outcome.stderr

@@ -12,7 +12,7 @@ from closedform.derivations.language.claims import Claim
 from closedform.derivations.language.files import read_any
 from closedform.derivations.language.structured_claims import WrittenClaim, flat_model
 from closedform.derivations.proof.pool import Lost, run_jobs, worker_count
-from closedform.derivations.proof.verdicts import Sign, Verdict
+from closedform.derivations.proof.verdicts import Sign, Signs, Verdict
 from closedform.derivations.source import Source
 from closedform.runtime.errors import ModelError, excerpt, suggest
 from closedform.runtime.files import write_folder
@@ -115,16 +115,18 @@ def sign_axes(model: StructuredModel, parameters: Sequence[str], place: str) -> 
 
 def sign_table(
     source: Source, parameters: Sequence[str] = (), timeout: float = 60, progress: Progress = lambda _: None
-) -> dict[str, dict[str, Sign]]:
+) -> Signs:
     """For each value, its sign in each parameter. `timeout` is shared by the proofs of the whole table."""
     model = read_any(source.text, source.file, source.changes)[0]
     setup = _setup(source, model, timeout, progress)
+    table = Signs()
     if isinstance(model, StructuredModel):
         columns, rows = sign_axes(model, parameters, source.file)
+        table.fixed = layout_of(model, checked_inputs(model, source.file, {}))
     else:
         columns, rows = _chosen(parameters, list(model.parameters), source.file, "parameters"), model.value_names
     share = timeout * worker_count(len(columns)) / max(len(columns), 1)
-    table: dict[str, dict[str, Sign]] = {name: {} for name in rows}
+    table.update({name: {} for name in rows})
     progress("sampling the derivatives")
     results = run_jobs(setup, [("signs", name, share) for name in columns], lambda _: share + _SAMPLING_SECONDS)
     for number, (column, result) in enumerate(zip(columns, results, strict=True), 1):

@@ -1,11 +1,13 @@
 """What `check` and `signs` return. docs/claims.md describes each field."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from types import MappingProxyType
 from typing import Any
 
 from closedform.runtime.markup import html_card
 
-SIGN_KEY = """+ and - are strict, +0 and -0 may also be zero, and mixed takes both signs, with the one at the defaults.
+_SIGN_KEY = """+ and - are strict, +0 and -0 may also be zero, and mixed takes both signs, with the one at the defaults.
 A sign in brackets is only sampled. The others are proved. ? means that no sign was found in time.
 """
 
@@ -105,6 +107,14 @@ class Verdicts(dict[str, Verdict]):
 class Signs(dict[str, dict[str, Sign]]):
     """A dict that a notebook shows as a table."""
 
+    fixed: Mapping[str, int | str | bool] = MappingProxyType({})  # a structured model's sizes and choices
+
+    @property
+    def key(self) -> str:
+        """How to read the table, and where it holds."""
+        fixed = ", ".join(f"{name} = {str(x).lower() if isinstance(x, bool) else x}" for name, x in self.fixed.items())
+        return _SIGN_KEY + f"The table is for {fixed}. A sign may differ at other sizes or choices.\n" * bool(fixed)
+
     def _repr_html_(self) -> str:
         rows = ([name, *row.values()] for name, row in self.items())
-        return html_card("signs", ["", *next(iter(self.values()), {})], rows, [SIGN_KEY])
+        return html_card("signs", ["", *next(iter(self.values()), {})], rows, [self.key])

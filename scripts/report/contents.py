@@ -7,7 +7,7 @@ from typing import Any
 from closedform.derivations.display.derivation import derivation_blocks
 from closedform.derivations.display.document import Block
 from closedform.derivations.proof.requests import check_claims, sign_table
-from closedform.derivations.proof.verdicts import Sign, Verdict
+from closedform.derivations.proof.verdicts import Signs, Verdict
 from closedform.derivations.source import Source
 from closedform.runtime import Model
 from closedform.runtime.audits.audit import Audit, audit
@@ -43,7 +43,7 @@ class Contents:
     unsolvable: str = ""  # why there is no result
     curves: list[Patch] = field(default_factory=list)
     map: Patch | None = None
-    signs: dict[str, dict[str, Sign]] = field(default_factory=dict)
+    signs: Signs = field(default_factory=Signs)
     verdicts: dict[str, Verdict] = field(default_factory=dict)
     reproduction: Reproduction | None = None
     audit: Audit | None = None

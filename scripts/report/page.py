@@ -1,7 +1,8 @@
 """Fill the page's template. It escapes every text, so only the typeset formulas enter as markup."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from importlib import metadata
 from itertools import groupby
 from pathlib import Path
@@ -13,7 +14,6 @@ from markupsafe import Markup
 
 from closedform.derivations.display.document import Block, Formula, Heading
 from closedform.derivations.display.mathml import as_mathml
-from closedform.derivations.proof.verdicts import SIGN_KEY
 from closedform.runtime.landscape import Patch, numeric_values
 from closedform.runtime.primitives import Label, Primitives
 from closedform.runtime.published.comparison import Comparison
@@ -41,13 +41,19 @@ def render(contents: Contents) -> str:
         if contents.result
         else {key: str(one or "") for key, one in model.defaults.items()},
         label=lambda name: model.labels.get(name, Label()),
+        described=partial(_described, model.labels),
         primitives=list(_primitives(model)),
         blocks=list(map(_block, contents.blocks)),
         pictures=_pictures(contents),
-        sign_key=SIGN_KEY,
         counts=Counter(one.verdict for one in contents.verdicts.values()),
         tables=[(table, *_pivot(cells)) for table, cells in reproduction.tables] if reproduction else [],
     )
+
+
+def _described(labels: Mapping[str, Label], names: Iterable[str]) -> list[str]:
+    """The columns of labels that would not be empty."""
+    given = [labels[name] for name in names if name in labels]
+    return [key for key in ("unit", "about") if any(getattr(label, key) for label in given)]
 
 
 def _primitives(model: Primitives | StructuredModel) -> Iterator[tuple[str, list[str]]]:

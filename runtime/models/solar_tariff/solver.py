@@ -106,7 +106,7 @@ class TariffSolver(Solver):
             found = orderings.best_in(root, sorted(classes, key=known["rank"].__getitem__))
         else:
             found = orderings.best(root)
-        route = f"{orderings.programmes + 1} linear programmes, in exact arithmetic"
+        route = f"{orderings.programmes + 1} linear programme{'s' * bool(orderings.programmes)}, in exact arithmetic"
         values = {"s": known["s"], "V_even": formulas.function("even")()[0]}
         if not found:
             note = "No tariff of this family makes just these classes adopt and meets both profit targets."
