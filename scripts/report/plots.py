@@ -31,7 +31,13 @@ _COLOURS = (
     "#aa4499",
 )
 _OUTSIDE = "#f0f0f0"
-_STYLE: Any = {"font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "closedform", "text.parse_math": False}
+_STYLE: Any = {
+    "font.size": 9,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "closedform",
+    "text.parse_math": False,
+    "axes.formatter.useoffset": False,
+}
 
 
 @dataclass
