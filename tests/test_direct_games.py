@@ -2,14 +2,21 @@
 
 import json
 import math
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import check_at
 
 from closedform.derivations.language.reader import read_model
+from closedform.runtime.direct import optimality
+from closedform.runtime.direct.arithmetic import Approx, rounded
 from closedform.runtime.direct.check import check_answer, solve_directly
+from closedform.runtime.direct.formulas import Formulas
+from closedform.runtime.direct.game import Game
+from closedform.runtime.direct.problem import Outcomes
 
 
 def game(*players):
@@ -107,6 +114,18 @@ def test_an_equilibrium_passes_and_another_point_fails(name):
     result = check_at(primitives, *right)
     assert result.passed, result.problems
     assert not check_at(primitives, *wrong).passed
+
+
+@pytest.mark.parametrize(("spread", "is_found"), [(1e-6, True), (1e-3, False)])
+def test_fresh_solves_that_agree_overrule_a_large_estimate_of_error(monkeypatch, spread, is_found):
+    """The leader gains 2e-4 at w = 4, and the search's own solve there claims an error of 1e-3."""
+    players, right, wrong = GAMES["a follower on a ridge"]
+    checked = Game(Formulas(game(*players), {}), {}, dict(zip("wxy", wrong, strict=True)), 0)
+    found = Outcomes.of(rounded(np.array([right], float)), np.array([8.0]), np.array([1e-3]))
+    monkeypatch.setattr(optimality, "explore", lambda *_: found)
+    leader = checked.problem(checked.movers[0])
+    opinion = replace(leader, respond=lambda points, _: Approx(points.value, points.error + spread))
+    assert bool(optimality.deviation(leader, checked.start, [opinion] * 3).problem) == is_found
 
 
 def test_infeasible_and_unbounded_games():

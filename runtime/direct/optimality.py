@@ -51,6 +51,18 @@ def _slips_along_a_curve(problem: Problem, point: Approx, best: Outcomes) -> boo
     return bool((np.abs(found.value) <= TIE * found.error).any() and (step <= 2 * _OFFSET * problem.typical).all())
 
 
+def _reconsidered(first: Outcomes, fresh: list[Outcomes], size: float) -> list[Outcomes]:
+    """The solves at one choice that have an answer, the first with the error that the others leave it.
+
+    One solve's estimate of its error can be far too large by chance, and would then hide a real gain. The fresh solves
+    start from its responses and may all stay there, so their agreement counts only down to `_OFFSET`.
+    """
+    solved, first = [one for one in fresh if one.score > -np.inf], Outcomes(first.table.copy())
+    if doubts := [float(max(one.error, abs(one.payoff - first.payoff))) for one in solved]:
+        first.error[...] = min(float(first.error), max(*doubts, _OFFSET * size))
+    return [first, *solved]
+
+
 def deviation(problem: Problem, point: Approx, second_opinions: Iterable[Problem] = ()) -> Finding:
     """The gain from the best choice that a search of the whole feasible set finds.
 
@@ -59,13 +71,14 @@ def deviation(problem: Problem, point: Approx, second_opinions: Iterable[Problem
     """
     payoff, error = (float(part[0, 0]) for part in problem.formulas.at([problem.payoff], point))
     best = explore(problem, point)[0]
+    if not best.payoff > payoff + error:
+        return Finding()
+    fresh = [other.outcomes(rounded(best.points.value[None]))[0] for other in second_opinions]
+    best, *others = _reconsidered(best, fresh, error / ROUNDING)
     if not best.score > payoff + error:
         return Finding()
     allowed = TIE * (error + best.error) + _allowance(problem, point.value[0]) + _allowance(problem, best.points.value)
-    for other in second_opinions:
-        if best.score - payoff - error > allowed:
-            again = other.outcomes(rounded(best.points.value[None]))[0]
-            best = again if -np.inf < again.score < best.score else best
+    best = min([best, *others], key=lambda one: float(one.score))
     gain = max(float(best.score - payoff - error), 0.0)
     gap = float(np.fmin(gain / np.max([abs(payoff), abs(best.payoff), error / ROUNDING]), 1))
     if gain <= allowed or _slips_along_a_curve(problem, point, best):
