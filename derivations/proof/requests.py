@@ -97,8 +97,10 @@ def _write_obligations(export: Path, name: str, files: dict[str, str]) -> None:
     write_folder(folder, files)
 
 
-def sign_axes(model: StructuredModel, parameters: Sequence[str], place: str) -> tuple[list[str], list[str]]:
-    """The parameters and the values that can have derivatives, entry by entry, at the default sizes and texts."""
+def sign_axes(
+    model: StructuredModel, parameters: Sequence[str], place: str
+) -> tuple[list[str], list[str], dict[str, Any]]:
+    """The parameters and the values that can have derivatives, entry by entry, and the default layout they are for."""
     layout = layout_of(model, checked_inputs(model, place, {}))
     flat, unroller = flat_model(model, layout), Unroller(model, layout, place)
     smooth = [name for name, one in model.quantities.items() if one.kind == "number"]
@@ -108,9 +110,8 @@ def sign_axes(model: StructuredModel, parameters: Sequence[str], place: str) -> 
     rows += [name for name in defined if not is_test(defined[name])]
     entries = [[entry for entry in flat.parameters if stem(entry) == name] for name in chosen]
     # A long list would crowd out the rest, so it gets all its columns only on request.
-    return [
-        entry for some in entries for entry in (some if parameters or len(some) <= _MOST_ENTRIES else some[:1])
-    ], rows
+    columns = [entry for some in entries for entry in (some if parameters or len(some) <= _MOST_ENTRIES else some[:1])]
+    return columns, rows, layout
 
 
 def sign_table(
@@ -121,8 +122,7 @@ def sign_table(
     setup = _setup(source, model, timeout, progress)
     table = Signs()
     if isinstance(model, StructuredModel):
-        columns, rows = sign_axes(model, parameters, source.file)
-        table.fixed = layout_of(model, checked_inputs(model, source.file, {}))
+        columns, rows, table.fixed = sign_axes(model, parameters, source.file)
     else:
         columns, rows = _chosen(parameters, list(model.parameters), source.file, "parameters"), model.value_names
     share = timeout * worker_count(len(columns)) / max(len(columns), 1)

@@ -6,6 +6,7 @@ from types import MappingProxyType
 from typing import Any
 
 from closedform.runtime.markup import html_card
+from closedform.runtime.structured.lists import spelled
 
 _SIGN_KEY = """+ and - are strict, +0 and -0 may also be zero, and mixed takes both signs, with the one at the defaults.
 A sign in brackets is only sampled. The others are proved. ? means that no sign was found in time.
@@ -112,7 +113,7 @@ class Signs(dict[str, dict[str, Sign]]):
     @property
     def key(self) -> str:
         """How to read the table, and where it holds."""
-        fixed = ", ".join(f"{name} = {str(x).lower() if isinstance(x, bool) else x}" for name, x in self.fixed.items())
+        fixed = ", ".join(f"{name} = {spelled(value)}" for name, value in self.fixed.items())
         return _SIGN_KEY + f"The table is for {fixed}. A sign may differ at other sizes or choices.\n" * bool(fixed)
 
     def _repr_html_(self) -> str:

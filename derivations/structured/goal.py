@@ -22,6 +22,7 @@ from closedform.derivations.proof.theory.proofs import Argument, NoProof, Proof
 from closedform.derivations.proof.theory.prover import Prover
 from closedform.runtime.primitives import Primitives
 from closedform.runtime.structured.derived import Structured
+from closedform.runtime.structured.lists import spelled
 from closedform.runtime.structured.model import Layout, StructuredModel
 from closedform.runtime.structured.solver import package_of, structure_module
 from closedform.runtime.structured.unroll import FALSE, TRUE, Unsized
@@ -152,7 +153,7 @@ def prove(goal: Goal) -> Proof:
             ) from None
     proof = Proof()
     for choice in goal.model.parameters[name].options:
-        proof.steps.append(f"Where {name} is {str(choice).lower() if isinstance(choice, bool) else choice}:")
+        proof.steps.append(f"Where {name} is {spelled(choice)}:")
         proof.extend(prove(replace(goal, layout={**goal.layout, name: choice}, proof=Proof())))
     return proof
 
